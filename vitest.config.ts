@@ -2,7 +2,7 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
-    exclude: ["**/node_modules/**", "dist/**", "test/{cluster,browser,package}/**"],
+    exclude: ["**/node_modules/**", "dist/**", "test/{cluster,browser,package,programs}/**"],
     globalSetup: "test/kit/build.ts",
     // Tests mostly wait, so every core gets a worker.
     maxWorkers: "100%",
