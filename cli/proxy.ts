@@ -36,7 +36,7 @@ async function runProxy(flags: ProxyFlags): Promise<void> {
   // Before the slow imports: a container's first process loses a signal that it has no handler for.
   const stop = stopSignal();
   paceCollector(options.cacheMemory);
-  const [{ createLog }, { startProxy }] = await Promise.all([import("../io/log.ts"), import("../proxy/proxy.ts")]);
+  const [{ createLog }, { startProxy }] = await Promise.all([import("../io/log.ts"), import("../proxy/server.ts")]);
   const proxy = await startProxy(options, { clock: systemClock, log: createLog(flags.logLevel) });
   proxy.metrics.watchProcess();
   // A sidecar gets SIGTERM only once its application has gone, so its preStop hook gives this earlier warning.

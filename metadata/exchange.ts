@@ -1,6 +1,6 @@
+import type { RequestHead, ResponseHead } from "../http/message.ts";
 import type { AclSlot } from "./access/acl.ts";
 import type { Value } from "./expressions/values.ts";
-import type { RequestHead, ResponseHead } from "./http/message.ts";
 import type { Policy } from "./policy.ts";
 import type { Route } from "./site.ts";
 import type { DeferredTransforms } from "./stages/rule.ts";

@@ -1,4 +1,4 @@
-import type { RequestHead } from "./http/message.ts";
+import type { RequestHead } from "../http/message.ts";
 import type { Policy } from "./policy.ts";
 
 /** The unit of configuration, failure and tenancy: a Site resource, or one host of a bare HostIndex. */

@@ -1,6 +1,9 @@
 import type { Address } from "../io/address.ts";
+import type { Clock } from "../io/clock.ts";
 import type { ResolverOptions } from "../io/dns/resolver.ts";
+import type { Log } from "../io/log.ts";
 import type { AccessLogFormat } from "./listener/access-log.ts";
+import type { Metrics } from "./metrics/metrics.ts";
 
 /** How a proxy is set up: a field for each flag of `stagecache proxy`. Sizes are in bytes, and times in milliseconds. */
 export interface ProxyOptions {
@@ -38,4 +41,11 @@ export interface ProxyOptions {
   readonly shard?: boolean;
   /** Where `dns:` peers are looked up, in place of the system's name servers. It has no flag. */
   readonly dns?: ResolverOptions;
+}
+
+/** What every part of a proxy is given. */
+export interface Services {
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly metrics: Metrics;
 }

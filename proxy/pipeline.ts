@@ -1,14 +1,13 @@
+import { discard } from "../http/body.ts";
+import type { SyntheticResponse } from "../http/message.ts";
 import { checkAccess } from "../metadata/access/check.ts";
 import type { Exchange } from "../metadata/exchange.ts";
-import type { SyntheticResponse } from "../metadata/http/message.ts";
 import { clientRequestStage, clientResponseStage } from "../metadata/stages/run.ts";
 import { fallbackRedirect } from "../metadata/types/fallback-target.ts";
 import type { Cache } from "./cache/cache.ts";
 import { withExternalPolicy } from "./cache/delivery/presentation.ts";
-import type { Downstream } from "./downstream.ts";
-import { discard } from "./reply.ts";
-import { madeHere, type Served } from "./served.ts";
-import type { Upstream } from "./upstream.ts";
+import type { EdgeResponse } from "./response.ts";
+import type { Downstream, Upstream } from "./upstream/upstream.ts";
 
 /**
  * The way of one request:
@@ -26,9 +25,9 @@ export class Pipeline {
   ) {}
 
   /** A hit is answered without a promise. Throws or rejects with an EvaluationError when an expression fails. */
-  serve(exchange: Exchange, downstream: Downstream): Served | Promise<Served> {
+  serve(exchange: Exchange, downstream: Downstream): EdgeResponse | Promise<EdgeResponse> {
     const refusal = this.admit(exchange);
-    if (refusal) return madeHere(refusal);
+    if (refusal) return { status: refusal.status, headers: refusal.headers, body: refusal.body, final: true };
     const served = this.obtain(exchange, downstream);
     return served instanceof Promise ? deliverLater(exchange, served) : deliver(exchange, served);
   }
@@ -40,18 +39,18 @@ export class Pipeline {
   }
 
   /** The response as the client-response stage will find it. The owner of a shard stops here. */
-  obtain(exchange: Exchange, downstream: Downstream): Served | Promise<Served> {
+  obtain(exchange: Exchange, downstream: Downstream): EdgeResponse | Promise<EdgeResponse> {
     return this.mayUseCache(exchange.time)
       ? this.cache.serve(exchange, downstream, this.upstream)
       : this.cache.bypass(exchange, downstream, this.upstream);
   }
 }
 
-async function deliverLater(exchange: Exchange, pending: Promise<Served>): Promise<Served> {
+async function deliverLater(exchange: Exchange, pending: Promise<EdgeResponse>): Promise<EdgeResponse> {
   return deliver(exchange, await pending);
 }
 
-function deliver(exchange: Exchange, obtained: Served): Served {
+function deliver(exchange: Exchange, obtained: EdgeResponse): EdgeResponse {
   if (obtained.final) return obtained;
   const fallback = obtained.unavailable && fallbackRedirect(exchange);
   const served = fallback ? replace(obtained, fallback) : obtained;
@@ -69,10 +68,10 @@ function deliver(exchange: Exchange, obtained: Served): Served {
   const { response, policy } = exchange;
   const headers = policy.cachePolicy === cachePolicy ? response.headers : withExternalPolicy(response, policy);
   if (response === served && headers === served.headers) return served;
-  return { status: response.status, headers, body: served.body, cache: served.cache, final: false, memo: served.memo };
+  return { status: response.status, headers, body: served.body, cache: served.cache, final: false };
 }
 
-function replace(served: Served, response: SyntheticResponse): Served {
+function replace(served: EdgeResponse, response: SyntheticResponse): EdgeResponse {
   discard(served.body);
   return { ...response, cache: served.cache, final: true };
 }

@@ -1,8 +1,8 @@
 // A store in this process, stocked as the cache would stock it.
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { HeaderList } from "../../http/headers.ts";
 import { systemClock } from "../../io/clock.ts";
 import { createLog } from "../../io/log.ts";
-import { HeaderList } from "../../metadata/http/headers.ts";
 import { Metrics } from "../../proxy/metrics/metrics.ts";
 import { openStore } from "../../proxy/store/open.ts";
 import type { Store, StoreOptions } from "../../proxy/store/store.ts";

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { Closers } from "../../proxy/closers.ts";
+import { Closers } from "../../io/closers.ts";
 import { stopSignal } from "../signals.ts";
 import type { DemoPorts } from "./start.ts";
 import { tour } from "./tour.ts";

@@ -1,6 +1,6 @@
 import { createServer, type RequestListener } from "node:http";
 import { formatAddress, listen } from "../../io/address.ts";
-import type { Closers } from "../../proxy/closers.ts";
+import type { Closers } from "../../io/closers.ts";
 
 /** Endpoints, as `HOST:PORT`. */
 export interface DemoOrigins {

@@ -1,8 +1,8 @@
 import { STATUS_CODES } from "node:http";
+import type { HeaderList } from "../../http/headers.ts";
+import { type RequestHead, targetOf, uriOf } from "../../http/message.ts";
 import { printable } from "../../metadata/documents/diagnostic.ts";
 import { fromBytes } from "../../metadata/expressions/bytes.ts";
-import type { HeaderList } from "../../metadata/http/headers.ts";
-import { type RequestHead, targetOf, uriOf } from "../../metadata/http/message.ts";
 import { paint } from "../terminal.ts";
 import type { Explanation, Outcome } from "./rehearse.ts";
 

@@ -1,10 +1,10 @@
 import { isIP, SocketAddress } from "node:net";
 import { domainToASCII } from "node:url";
+import { endToEnd, HeaderList } from "../../http/headers.ts";
+import type { RequestHead, ResponseHead } from "../../http/message.ts";
+import { parseAuthority, parseTarget } from "../../http/uri.ts";
 import { UserError } from "../../io/errors.ts";
 import { percentEncode, toBytes } from "../../metadata/expressions/bytes.ts";
-import { endToEnd, HeaderList } from "../../metadata/http/headers.ts";
-import type { RequestHead, ResponseHead } from "../../metadata/http/message.ts";
-import { parseAuthority, parseTarget } from "../../metadata/http/uri.ts";
 import { unmapped } from "../../proxy/listener/connection.ts";
 import type { ExplainFlags } from "./command.ts";
 

@@ -1,18 +1,18 @@
+import { discard } from "../../http/body.ts";
+import type { RequestHead, ResponseHead } from "../../http/message.ts";
+import { Cancellation } from "../../io/cancellation.ts";
 import { createLog } from "../../io/log.ts";
 import { Exchange } from "../../metadata/exchange.ts";
 import { EvaluationError } from "../../metadata/expressions/errors.ts";
-import type { RequestHead, ResponseHead } from "../../metadata/http/message.ts";
 import type { Snapshot } from "../../metadata/site.ts";
 import type { Trace, TraceStep } from "../../metadata/trace.ts";
 import { Cache } from "../../proxy/cache/cache.ts";
 import type { CacheStore } from "../../proxy/cache/copy.ts";
-import { Cancellation } from "../../proxy/cancellation.ts";
-import type { Downstream } from "../../proxy/downstream.ts";
 import { Metrics } from "../../proxy/metrics/metrics.ts";
-import { Origin } from "../../proxy/origin.ts";
 import { Pipeline } from "../../proxy/pipeline.ts";
-import { discard } from "../../proxy/reply.ts";
 import { openStore } from "../../proxy/store/open.ts";
+import { Origin } from "../../proxy/upstream/origin.ts";
+import type { Downstream } from "../../proxy/upstream/upstream.ts";
 import { StandInSources } from "./stand-in-sources.ts";
 
 export interface Scene {

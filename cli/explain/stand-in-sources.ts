@@ -1,13 +1,14 @@
 import { Readable } from "node:stream";
+import type { Body } from "../../http/body.ts";
+import { noBody, ReadableBody } from "../../http/body.ts";
+import type { RequestHead, ResponseHead } from "../../http/message.ts";
 import type { Exchange } from "../../metadata/exchange.ts";
-import type { RequestHead, ResponseHead } from "../../metadata/http/message.ts";
 import { Balancer } from "../../metadata/sources/balance.ts";
 import { allWell, tracePlan } from "../../metadata/sources/explain.ts";
 import { forbidsBody } from "../../metadata/stages/status.ts";
-import { type Body, noBody } from "../../proxy/reply.ts";
-import type { Acquired } from "../../proxy/sources/acquisition.ts";
-import { triage } from "../../proxy/sources/triage.ts";
-import type { Unavailable } from "../../proxy/upstream.ts";
+import type { Acquired } from "../../proxy/upstream/sources/acquisition.ts";
+import { triage } from "../../proxy/upstream/sources/triage.ts";
+import type { Unavailable } from "../../proxy/upstream/upstream.ts";
 
 /** Takes the place of the network: it traces the plan that the sources would follow, and answers as it was told to. */
 export class StandInSources {
@@ -38,7 +39,7 @@ export class StandInSources {
     this.hasAnswered = true;
     outbound.trace?.note("sources", `suppose that the last attempt is answered with ${answer.status}`);
     const isEmpty = outbound.request.method === "HEAD" || forbidsBody(answer.status);
-    return { kind: "acquired", reply: { ...answer, body: isEmpty ? noBody : bodyFor(answer) } };
+    return { kind: "acquired", response: { ...answer, body: isEmpty ? noBody : bodyFor(answer) } };
   }
 }
 
@@ -48,5 +49,7 @@ const longestBody = 16 * 2 ** 20;
 /** Nobody reads it. The cache does not wait for a large body, so that one never comes. */
 function bodyFor({ headers }: ResponseHead): Body {
   const length = Number(headers.get("content-length") ?? unannouncedLength);
-  return length > longestBody ? new Readable({ read: () => {} }) : Readable.from([Buffer.alloc(length)]);
+  return new ReadableBody(
+    length > longestBody ? new Readable({ read: () => {} }) : Readable.from([Buffer.alloc(length)]),
+  );
 }

@@ -1,8 +1,8 @@
 import type { z } from "zod";
+import type { SyntheticResponse } from "../../http/message.ts";
 import type { CompileContext } from "../compile/context.ts";
 import type { Exchange } from "../exchange.ts";
 import type { Evaluate } from "../expressions/variables.ts";
-import type { SyntheticResponse } from "../http/message.ts";
 import type { Policy } from "../policy.ts";
 import { choice, text, unlessEmpty } from "../schema/index.ts";
 import { stageOf } from "../stages/placement.ts";

@@ -1,7 +1,7 @@
+import { HeaderList } from "../../http/headers.ts";
+import type { SyntheticResponse } from "../../http/message.ts";
 import type { Exchange } from "../exchange.ts";
 import { oneLine } from "../expressions/field.ts";
-import { HeaderList } from "../http/headers.ts";
-import type { SyntheticResponse } from "../http/message.ts";
 import type { Policy } from "../policy.ts";
 import { framed } from "../stages/synthetic.ts";
 import type { TraceStep } from "../trace.ts";

@@ -1,7 +1,7 @@
+import { HeaderList, listMembers } from "../../http/headers.ts";
+import type { RequestHead, SyntheticResponse } from "../../http/message.ts";
 import type { Exchange } from "../exchange.ts";
 import { show } from "../expressions/values.ts";
-import { HeaderList, listMembers } from "../http/headers.ts";
-import type { RequestHead, SyntheticResponse } from "../http/message.ts";
 import type { Glob } from "../routing/glob.ts";
 import { evaluateHeaders, type Header } from "../stages/headers.ts";
 import { framed } from "../stages/synthetic.ts";

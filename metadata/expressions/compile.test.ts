@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { HeaderList } from "../../http/headers.ts";
 import { Exchange } from "../exchange.ts";
-import { HeaderList } from "../http/headers.ts";
 import type { Route } from "../site.ts";
 import { toBytes } from "./bytes.ts";
 import { compile } from "./compile.ts";

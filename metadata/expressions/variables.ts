@@ -1,5 +1,5 @@
+import { targetOf } from "../../http/message.ts";
 import type { Exchange } from "../exchange.ts";
-import { targetOf } from "../http/message.ts";
 import { didYouMean, ExpressionError } from "./errors.ts";
 import { findParameter, parameterValue } from "./query.ts";
 import type { Value } from "./values.ts";

@@ -1,4 +1,4 @@
-import { normaliseEscapes } from "../http/uri.ts";
+import { normaliseEscapes } from "../../http/uri.ts";
 
 /** An RFC 8006 §4.1.5 pattern: `*` is any run, `?` is one character, and `$` escapes `*`, `?` and itself. */
 export interface Glob {

@@ -1,4 +1,4 @@
-import { mergeSlashes } from "../http/uri.ts";
+import { mergeSlashes } from "../../http/uri.ts";
 import type { Route } from "../site.ts";
 
 /** A host or a path, with the paths below it. */

@@ -1,4 +1,4 @@
-import type { RequestHead } from "../http/message.ts";
+import type { RequestHead } from "../../http/message.ts";
 import type { Route, Site, Snapshot } from "../site.ts";
 import { findRoute, type RouteTree } from "./route-tree.ts";
 

@@ -1,7 +1,7 @@
 import { isIPv6 } from "node:net";
 import { domainToASCII } from "node:url";
 import type { z } from "zod";
-import type { Scheme } from "../http/message.ts";
+import type { Scheme } from "../../http/message.ts";
 import { quote, reader } from "./reader.ts";
 
 /** RFC 8006 §4.3.3. */

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
+import type { RequestHead } from "../../http/message.ts";
 import { compiledSources } from "../../test/sources/compiled.ts";
-import type { RequestHead } from "../http/message.ts";
 import { Balancer, hashOf } from "./balance.ts";
 
 const count = 20_000;

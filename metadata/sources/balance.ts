@@ -1,4 +1,4 @@
-import { type RequestHead, targetOf } from "../http/message.ts";
+import { type RequestHead, targetOf } from "../../http/message.ts";
 import type { Balance, Share, Source, SourceSet } from "./source.ts";
 
 /** Ranks the sources for each request. It remembers only whose turn it is under `round-robin`. */

@@ -1,5 +1,5 @@
-import type { HeaderList } from "../http/headers.ts";
-import type { ResponseHead } from "../http/message.ts";
+import type { HeaderList } from "../../http/headers.ts";
+import type { ResponseHead } from "../../http/message.ts";
 import type { Step } from "./planner.ts";
 
 /** Which bytes of an object a response carries. */

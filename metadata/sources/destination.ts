@@ -1,4 +1,4 @@
-import type { Scheme } from "../http/message.ts";
+import type { Scheme } from "../../http/message.ts";
 import type { Destination } from "./source.ts";
 
 /** Hosts are given as in a URI: an IPv6 address has its brackets. */

@@ -1,6 +1,6 @@
+import type { ResponseHead } from "../../http/message.ts";
 import type { Exchange } from "../exchange.ts";
 import { percentEncode } from "../expressions/bytes.ts";
-import type { ResponseHead } from "../http/message.ts";
 import { destinationOf } from "./destination.ts";
 import { actionsForStatus } from "./failure.ts";
 import type { Destination, Source } from "./source.ts";

@@ -1,5 +1,5 @@
+import type { Scheme, SyntheticResponse } from "../../http/message.ts";
 import type { Exchange } from "../exchange.ts";
-import type { Scheme, SyntheticResponse } from "../http/message.ts";
 import type { Site } from "../site.ts";
 
 declare module "../policy.ts" {

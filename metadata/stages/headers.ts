@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import { type HeaderList, hopByHop } from "../../http/headers.ts";
 import type { CompileContext } from "../compile/context.ts";
 import type { Exchange } from "../exchange.ts";
 import { toBytes } from "../expressions/bytes.ts";
@@ -6,7 +7,6 @@ import { EvaluationError } from "../expressions/errors.ts";
 import { compileExpression } from "../expressions/field.ts";
 import { asString, show } from "../expressions/values.ts";
 import type { Evaluate } from "../expressions/variables.ts";
-import { type HeaderList, hopByHop } from "../http/headers.ts";
 import type { TraceStep } from "../trace.ts";
 import type { HttpHeader, headerTransform } from "./schemas.ts";
 

@@ -1,4 +1,7 @@
 import type { z } from "zod";
+import { type HeaderList, listMembers } from "../../http/headers.ts";
+import { type RequestHead, targetOf } from "../../http/message.ts";
+import { isPlainPath, normaliseEscapes, parseAuthority, parseTarget, type Target } from "../../http/uri.ts";
 import type { CompileContext } from "../compile/context.ts";
 import type { Exchange } from "../exchange.ts";
 import { percentEncode, toBytes } from "../expressions/bytes.ts";
@@ -7,9 +10,6 @@ import { compileExpression } from "../expressions/field.ts";
 import { withoutOrigin } from "../expressions/query.ts";
 import { asString } from "../expressions/values.ts";
 import type { Evaluate } from "../expressions/variables.ts";
-import { type HeaderList, listMembers } from "../http/headers.ts";
-import { type RequestHead, targetOf } from "../http/message.ts";
-import { isPlainPath, normaliseEscapes, parseAuthority, parseTarget, type Target } from "../http/uri.ts";
 import type { TraceStep } from "../trace.ts";
 import { compileHeaderTransform } from "./headers.ts";
 import type { requestTransform } from "./schemas.ts";

@@ -1,7 +1,7 @@
 import type { z } from "zod";
+import type { ResponseHead } from "../../http/message.ts";
 import type { CompileContext } from "../compile/context.ts";
 import type { Exchange } from "../exchange.ts";
-import type { ResponseHead } from "../http/message.ts";
 import type { TraceStep } from "../trace.ts";
 import { compileHeaderTransform } from "./headers.ts";
 import type { responseTransform } from "./schemas.ts";

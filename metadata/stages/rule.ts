@@ -1,10 +1,10 @@
+import type { RequestHead, SyntheticResponse } from "../../http/message.ts";
 import type { Acl } from "../access/acl.ts";
 import { checkRuleAcls } from "../access/check.ts";
 import type { StageName } from "../compile/context.ts";
 import type { Exchange } from "../exchange.ts";
 import { show } from "../expressions/values.ts";
 import type { Evaluate } from "../expressions/variables.ts";
-import type { RequestHead, SyntheticResponse } from "../http/message.ts";
 import type { Policy } from "../policy.ts";
 import type { SetVariable } from "../types/set-variable.ts";
 import type { RequestTransform } from "./request-transform.ts";

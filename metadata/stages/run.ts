@@ -1,7 +1,7 @@
+import type { SyntheticResponse } from "../../http/message.ts";
 import { checkAccess } from "../access/check.ts";
 import type { StageName } from "../compile/context.ts";
 import type { Exchange } from "../exchange.ts";
-import type { SyntheticResponse } from "../http/message.ts";
 import { applyDeferred, type RuleGroup, runGroups } from "./rule.ts";
 
 declare module "../policy.ts" {

@@ -1,11 +1,11 @@
 import type { z } from "zod";
+import { HeaderList } from "../../http/headers.ts";
+import type { SyntheticResponse } from "../../http/message.ts";
 import type { CompileContext } from "../compile/context.ts";
 import { compileExpression } from "../expressions/field.ts";
 import { maxBodyBytes } from "../expressions/limits.ts";
 import { asString } from "../expressions/values.ts";
 import type { Evaluate } from "../expressions/variables.ts";
-import { HeaderList } from "../http/headers.ts";
-import type { SyntheticResponse } from "../http/message.ts";
 import { compileHeaders, evaluateHeaders } from "./headers.ts";
 import type { syntheticResponse } from "./schemas.ts";
 import { compileStatus, forbidsBody } from "./status.ts";

@@ -1,6 +1,6 @@
+import type { RequestHead } from "../../http/message.ts";
 import { warnIfAfter } from "../caching/policy.ts";
 import { defineType } from "../compile/define.ts";
-import type { RequestHead } from "../http/message.ts";
 import { compileGlob } from "../routing/glob.ts";
 import { list, object, text } from "../schema/index.ts";
 

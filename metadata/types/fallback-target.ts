@@ -1,8 +1,8 @@
+import { HeaderList } from "../../http/headers.ts";
+import { type Scheme, type SyntheticResponse, uriOf } from "../../http/message.ts";
+import { parseAuthority } from "../../http/uri.ts";
 import { defineType } from "../compile/define.ts";
 import type { Exchange } from "../exchange.ts";
-import { HeaderList } from "../http/headers.ts";
-import { type Scheme, type SyntheticResponse, uriOf } from "../http/message.ts";
-import { parseAuthority } from "../http/uri.ts";
 import { choice, endpoint, object } from "../schema/index.ts";
 import { stageOf } from "../stages/placement.ts";
 import { framed } from "../stages/synthetic.ts";

@@ -1,6 +1,6 @@
+import type { RequestHead } from "../../http/message.ts";
 import { action, compileAcl } from "../access/acl.ts";
 import { defineType } from "../compile/define.ts";
-import type { RequestHead } from "../http/message.ts";
 import { choice, list, object } from "../schema/index.ts";
 
 const protocol = choice(["http/1.1", "https/1.1", "http/2", "http/3"], { "https/2": "http/2", "https/3": "http/3" });

@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyRequest } from "fastify";
+import { noBody } from "../../http/body.ts";
 import { codeOf } from "../../io/errors.ts";
-import { noBody } from "../reply.ts";
 import { Problem } from "./problem.ts";
 
 /** Gives a plugin's routes their bodies as bytes, whatever the `Content-Type`: `curl -d` sends the wrong one. */

@@ -1,5 +1,5 @@
 import { type FastifyError, type FastifyInstance, fastify } from "fastify";
-import type { Services } from "../services.ts";
+import type { Services } from "../options.ts";
 import { loadStatusPage, type Page } from "./page.ts";
 import { Problem, sendProblem } from "./problem.ts";
 

@@ -1,5 +1,5 @@
 import { version } from "../../io/version.ts";
-import type { Parts } from "../parts.ts";
+import type { Parts } from "../server.ts";
 
 /** The body of `GET /status`. It needs no token, so it holds no secret and no rule text. */
 export function statusOf(

@@ -1,11 +1,10 @@
 import { UserError } from "../../io/errors.ts";
 import type { Exchange } from "../../metadata/exchange.ts";
-import type { Downstream } from "../downstream.ts";
-import { proxyError } from "../reply.ts";
-import type { Served } from "../served.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../options.ts";
+import type { EdgeResponse } from "../response.ts";
+import { proxyError } from "../response.ts";
 import type { Invalidation } from "../store/invalidation.ts";
-import type { Upstream } from "../upstream.ts";
+import type { Downstream, Upstream } from "../upstream/upstream.ts";
 import { Bodies } from "./body/bodies.ts";
 import { Compressor } from "./compression/compressor.ts";
 import type { CacheContext } from "./context.ts";
@@ -13,9 +12,9 @@ import { ageOf, answersUris, type CacheStore, factsVersion, isFresh, type Stored
 import { Delivery } from "./delivery/delivery.ts";
 import { Forwarder, type Miss } from "./fetch/forwarder.ts";
 import { type KeyedRequest, keyed } from "./request.ts";
-import { type Directives, parseDirectives } from "./semantics/directives.ts";
-import { clientWish } from "./semantics/freshness.ts";
-import { selectVariant } from "./semantics/vary.ts";
+import { type Directives, parseDirectives } from "./rules/directives.ts";
+import { clientWish } from "./rules/freshness.ts";
+import { selectVariant } from "./rules/vary.ts";
 import { StalePolicy } from "./stale-policy.ts";
 import { addCacheStatus, type Handling, hit, staleHit } from "./status.ts";
 import { WriteThrough } from "./write-through.ts";
@@ -60,7 +59,7 @@ export class Cache {
   }
 
   /** A fresh hit in memory is answered at once, without a promise. */
-  serve(exchange: Exchange, downstream: Downstream, upstream: Upstream): Served | Promise<Served> {
+  serve(exchange: Exchange, downstream: Downstream, upstream: Upstream): EdgeResponse | Promise<EdgeResponse> {
     const { method, headers } = exchange.request;
     const asked = this.#clientDirectives(exchange);
     if (downstream.upgrade !== undefined || exchange.policy.bypassCache || asked?.has("no-store")) {
@@ -85,11 +84,15 @@ export class Cache {
   }
 
   /** Takes a request to upstream with no look at the store, and stores nothing. */
-  bypass(exchange: Exchange, downstream: Downstream, upstream: Upstream): Promise<Served> {
+  bypass(exchange: Exchange, downstream: Downstream, upstream: Upstream): Promise<EdgeResponse> {
     return this.#writeThrough.send({ exchange, downstream, upstream }, false);
   }
 
-  #serveStored(request: KeyedRequest, stored: Stored, asked: Directives | undefined): Served | Promise<Served> {
+  #serveStored(
+    request: KeyedRequest,
+    stored: Stored,
+    asked: Directives | undefined,
+  ): EdgeResponse | Promise<EdgeResponse> {
     const { facts } = stored;
     this.#context.store.touch(stored);
     const now = this.#context.clock.now();
@@ -120,17 +123,21 @@ export class Cache {
     return wish === "take-stale" && !stored.marked && stored.facts.terms.stale === "disconnected";
   }
 
-  #reuse(request: KeyedRequest, stored: Stored, handling: Handling, now: number): Served | Promise<Served> {
+  #reuse(request: KeyedRequest, stored: Stored, handling: Handling, now: number): EdgeResponse | Promise<EdgeResponse> {
     request.exchange.trace?.note("cache", `${handling.cache}: ${Math.floor(ageOf(stored.facts, now))} s old`);
     const delivered = this.#delivery.stored(request, stored, handling, now);
     return delivered instanceof Promise ? this.#orFetch(request, stored, delivered) : delivered;
   }
 
-  async #orFetch(request: KeyedRequest, stored: Stored, delivered: Promise<Served | undefined>): Promise<Served> {
+  async #orFetch(
+    request: KeyedRequest,
+    stored: Stored,
+    delivered: Promise<EdgeResponse | undefined>,
+  ): Promise<EdgeResponse> {
     return (await delivered) ?? this.#miss(request, { reason: "miss", vary: stored.facts.vary });
   }
 
-  #miss(request: KeyedRequest, miss: Miss): Served | Promise<Served> {
+  #miss(request: KeyedRequest, miss: Miss): EdgeResponse | Promise<EdgeResponse> {
     const { exchange, downstream, upstream } = request;
     exchange.trace?.note("cache", missNotes[miss.reason] ?? "miss");
     const field = exchange.request.headers.get("cache-control");
@@ -152,7 +159,12 @@ const missNotes: Partial<Record<Miss["reason"], string>> = {
 };
 
 /** RFC 9111 §5.2.1.7. */
-function notCached(): Served {
-  const reply = proxyError(504, "proxy_internal_response", "not stored, and the request says only-if-cached");
-  return { ...reply, headers: addCacheStatus(reply.headers, "detail=only-if-cached"), cache: "miss", final: false };
+function notCached(): EdgeResponse {
+  const response = proxyError(504, "proxy_internal_response", "not stored, and the request says only-if-cached");
+  return {
+    ...response,
+    headers: addCacheStatus(response.headers, "detail=only-if-cached"),
+    cache: "miss",
+    final: false,
+  };
 }

@@ -1,14 +1,14 @@
+import type { HeaderList } from "../../http/headers.ts";
+import type { ResponseHead } from "../../http/message.ts";
 import type { CachingPolicy } from "../../metadata/caching/policy.ts";
-import type { HeaderList } from "../../metadata/http/headers.ts";
-import type { ResponseHead } from "../../metadata/http/message.ts";
 import type { Store, StoredObject } from "../store/store.ts";
 import type { Presentation } from "./delivery/presentation.ts";
-import type { Terms } from "./semantics/storability.ts";
-import type { Validators } from "./semantics/validation.ts";
-import type { Vary } from "./semantics/vary.ts";
+import type { Terms } from "./rules/storability.ts";
+import type { Validators } from "./rules/validation.ts";
+import type { Vary } from "./rules/vary.ts";
 
 /** What was decided where the origin stages ran. It is plain data, so that it can go to a peer and to disk. */
-export interface Verdict {
+export interface CacheDecision {
   /** Absent for a response that may not be stored. */
   readonly terms?: Terms | undefined;
   /** What the rules of the origin stages set. */
@@ -27,7 +27,7 @@ export interface Layout {
 export const factsVersion = 1;
 
 /** What is stored beside a response's head. */
-export interface Facts extends Verdict, Validators, Layout {
+export interface Facts extends CacheDecision, Validators, Layout {
   readonly version: typeof factsVersion;
   readonly terms: Terms;
   /** When its age was zero, in milliseconds since 1970. */

@@ -1,5 +1,5 @@
+import { uriOf } from "../../http/message.ts";
 import type { Exchange } from "../../metadata/exchange.ts";
-import { uriOf } from "../../metadata/http/message.ts";
 
 /**
  * The key of a request's object within its Site. Mostly it is the URI.

@@ -1,7 +1,6 @@
+import { uriOf } from "../../http/message.ts";
 import type { Exchange } from "../../metadata/exchange.ts";
-import { uriOf } from "../../metadata/http/message.ts";
-import type { Downstream } from "../downstream.ts";
-import type { Upstream } from "../upstream.ts";
+import type { Downstream, Upstream } from "../upstream/upstream.ts";
 import { cacheKeyOf } from "./key.ts";
 
 /** A request as the cache handles it: who asks, and where to turn on a miss. */

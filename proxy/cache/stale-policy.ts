@@ -2,7 +2,7 @@ import type { Clock } from "../../io/clock.ts";
 import type { StaleContentPolicy } from "../../metadata/caching/policy.ts";
 import type { Exchange } from "../../metadata/exchange.ts";
 import { ageOf, type CacheStore, derivedOf, type Stored } from "./copy.ts";
-import { type Expired, type Failure, mayServeWhileRevalidating, mayStandIn } from "./semantics/staleness.ts";
+import { type Expired, type Failure, mayServeWhileRevalidating, mayStandIn } from "./rules/staleness.ts";
 
 /** Says when an expired response may be served. An invalidated one never may. */
 export class StalePolicy {

@@ -1,5 +1,5 @@
-import { HeaderList } from "../../metadata/http/headers.ts";
-import type { CacheOutcome } from "../served.ts";
+import { HeaderList } from "../../http/headers.ts";
+import type { CacheOutcome } from "../response.ts";
 
 /** Why a request went on to the origin (RFC 9211 §2.2). */
 export type ForwardReason = "uri-miss" | "vary-miss" | "miss" | "stale" | "partial" | "request" | "bypass" | "method";
@@ -31,7 +31,7 @@ export function addCacheStatus(headers: HeaderList, parameters: string): HeaderL
   return headers.add("Cache-Status", `${name}; ${parameters}`);
 }
 
-/** Takes the owning peer's member off its reply. The client gets it as ours, and so cannot tell a fleet from a pod. */
+/** Takes the owning peer's member off its response. The client gets it as ours, and so cannot tell a fleet from a pod. */
 export function takeCacheStatus(headers: HeaderList): { headers: HeaderList; parameters: string | undefined } {
   const at = headers.raw.findLastIndex(
     (text, index) =>

@@ -1,4 +1,4 @@
-import type { Served } from "../served.ts";
+import type { EdgeResponse } from "../response.ts";
 import type { Invalidation } from "../store/invalidation.ts";
 import type { CacheContext } from "./context.ts";
 import { passOn, runStage } from "./delivery/passage.ts";
@@ -6,7 +6,7 @@ import { admit } from "./fetch/admission.ts";
 import { Flight } from "./fetch/flight.ts";
 import { type Forwarder, incomplete } from "./fetch/forwarder.ts";
 import { type CacheRequest, keyed } from "./request.ts";
-import { invalidationsBy, representsTarget } from "./semantics/unsafe-methods.ts";
+import { invalidationsBy, representsTarget } from "./rules/unsafe-methods.ts";
 
 /** Takes the requests that no stored response may answer, and applies the invalidations that they cause. */
 export class WriteThrough {
@@ -17,7 +17,7 @@ export class WriteThrough {
   ) {}
 
   /** @param mayStore whether the response to a POST may be kept for later GETs, where it asks for that */
-  async send(request: CacheRequest, mayStore: boolean): Promise<Served> {
+  async send(request: CacheRequest, mayStore: boolean): Promise<EdgeResponse> {
     const { exchange, downstream, upstream } = request;
     const { store, clock, compressor } = this.context;
     const { method } = exchange.request;
@@ -27,10 +27,11 @@ export class WriteThrough {
     const fetched = await upstream.fetch(exchange, exchange.request, downstream);
     if (fetched.kind !== "answered") return passOn(request, fetched, reason, compressor);
 
-    const { reply } = fetched;
+    const { response } = fetched;
     const timing = { requested: exchange.time, received: clock.now() };
-    const isKept = mayStore && store.ticket() === ticket && representsTarget(exchange.request, reply, timing.received);
-    const invalidated = invalidationsBy(exchange, reply).map((invalidation) => {
+    const isKept =
+      mayStore && store.ticket() === ticket && representsTarget(exchange.request, response, timing.received);
+    const invalidated = invalidationsBy(exchange, response).map((invalidation) => {
       const selected = invalidation.type === "group" ? invalidation.groups : invalidation.selectors;
       exchange.trace?.note("cache", `invalidates by ${invalidation.type}: ${selected.join(", ")}`);
       return this.invalidate(invalidation);
@@ -38,11 +39,9 @@ export class WriteThrough {
     // Made after its own invalidation, which would otherwise overtake it.
     const flight = isKept ? new Flight(keyed(exchange, downstream, upstream), undefined, this.context) : undefined;
     if (invalidated.length > 0) {
-      // Whoever reads the body finds out that it failed. Meanwhile the event must not go unhandled.
-      if (!Buffer.isBuffer(reply.body)) reply.body.on("error", () => {});
       await Promise.all(invalidated);
     }
-    if (!flight) return passOn(request, runStage(exchange, fetched, reply), reason, compressor);
+    if (!flight) return passOn(request, runStage(exchange, fetched, response), reason, compressor);
     const landing = Promise.resolve(admit(flight, exchange.request, fetched, timing));
     return (await this.forwarder.lead(flight.leader, { reason }, { flight, landing })) ?? incomplete({ reason });
   }

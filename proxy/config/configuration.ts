@@ -4,7 +4,7 @@ import type { Loader } from "../../metadata/documents/loader.ts";
 import { buildSnapshot } from "../../metadata/routing/snapshot.ts";
 import type { Snapshot } from "../../metadata/site.ts";
 import type { Count } from "../metrics/metrics.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../options.ts";
 
 /** Reads the inputs as they are at this moment, and compiles them. */
 export type Load = () => ReturnType<Loader["load"]>;

@@ -1,3 +1,4 @@
+import type { Closers } from "../../io/closers.ts";
 import { configEntries, readConfigFiles, secretsIn } from "../../io/config-files.ts";
 import { AddressGuard } from "../../io/dns/guard.ts";
 import { Resolver } from "../../io/dns/resolver.ts";
@@ -7,9 +8,7 @@ import { watchFiles } from "../../io/watch-files.ts";
 import type { GeoIp } from "../../metadata/compile/context.ts";
 import { Loader } from "../../metadata/documents/loader.ts";
 import type { Snapshot } from "../../metadata/site.ts";
-import type { Closers } from "../closers.ts";
-import type { ProxyOptions } from "../options.ts";
-import type { Services } from "../services.ts";
+import type { ProxyOptions, Services } from "../options.ts";
 import { Configuration, type Load } from "./configuration.ts";
 import { PublishedFiles } from "./published-files.ts";
 

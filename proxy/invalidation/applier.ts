@@ -1,6 +1,6 @@
 import { messageOf } from "../../io/errors.ts";
 import type { Count, Family } from "../metrics/metrics.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../options.ts";
 import type { Invalidatable, Invalidation } from "../store/invalidation.ts";
 import { type Effect, effectOf } from "./effect.ts";
 import type { History, RecentEvent } from "./history.ts";

@@ -1,5 +1,5 @@
 import type { Count, Distribution, Family } from "../metrics/metrics.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../options.ts";
 import type { Invalidation } from "../store/invalidation.ts";
 import { countInvalidated, isConfirmed, type Outcome } from "./effect.ts";
 import { selectorTypes } from "./event.ts";

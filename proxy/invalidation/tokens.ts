@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { domainToASCII } from "node:url";
+import { parseAuthority } from "../../http/uri.ts";
 import { decode } from "../../metadata/documents/decode.ts";
-import { parseAuthority } from "../../metadata/http/uri.ts";
 import type { Reading } from "./secret-file.ts";
 
 interface TokenLine {

@@ -1,7 +1,7 @@
 import { destination } from "pino";
-import type { RequestHead } from "../../metadata/http/message.ts";
-import type { CacheOutcome } from "../served.ts";
-import type { Services } from "../services.ts";
+import type { RequestHead } from "../../http/message.ts";
+import type { Services } from "../options.ts";
+import type { CacheOutcome } from "../response.ts";
 import type { Visit } from "./visit.ts";
 
 export type AccessLogFormat = "json" | "combined";

@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
-import type { ClientAddress, Scheme } from "../../metadata/http/message.ts";
-import type { Authority } from "../../metadata/http/uri.ts";
+import type { ClientAddress, Scheme } from "../../http/message.ts";
+import type { Authority } from "../../http/uri.ts";
 
 /** A client's connection, with what is worked out once for all of its requests. */
 export class Connection {

@@ -1,4 +1,4 @@
-import type { HeaderList } from "../../metadata/http/headers.ts";
+import type { HeaderList } from "../../http/headers.ts";
 import type { Trace, TraceStep } from "../../metadata/trace.ts";
 
 export const debugHeader = "stagecache-debug";

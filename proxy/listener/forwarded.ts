@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
-import { type HeaderList, listMembers } from "../../metadata/http/headers.ts";
-import type { ClientAddress, Scheme } from "../../metadata/http/message.ts";
+import { type HeaderList, listMembers } from "../../http/headers.ts";
+import type { ClientAddress, Scheme } from "../../http/message.ts";
 import { type Connection, unmapped } from "./connection.ts";
 
 export interface Viewer {

@@ -1,7 +1,8 @@
-import { discard, noBody, type Reply } from "../reply.ts";
+import { discard, noBody } from "../../http/body.ts";
+import type { EdgeResponse } from "../response.ts";
 
 /** Makes a reply's length and body agree with its status and the request's method, whatever rules did to the status. */
-export function frame(reply: Reply, method: string): Reply {
+export function frame(reply: EdgeResponse, method: string): EdgeResponse {
   const { status, headers, body } = reply;
   if (status === 204 || status === 205 || status === 304 || method === "HEAD") {
     discard(body);

@@ -61,7 +61,7 @@ export class Http1Connection extends Connection {
   }
 
   /**
-   * Node hands on pipelined requests as it reads them. Served side by side, a read could overtake a write before it
+   * Node hands on pipelined requests as it reads them. EdgeResponse side by side, a read could overtake a write before it
    * (RFC 9112 §9.3.2), and one client could open any number of connections to an origin.
    */
   awaitTurn(response: ServerResponse, serve: () => void): void {

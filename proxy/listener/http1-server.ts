@@ -1,9 +1,10 @@
 import { createServer, type IncomingMessage, type Server, ServerResponse, STATUS_CODES } from "node:http";
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { HeaderList, listMembers } from "../../http/headers.ts";
 import { codeOf } from "../../io/errors.ts";
-import { HeaderList, listMembers } from "../../metadata/http/headers.ts";
-import { proxyError, type Reply } from "../reply.ts";
+import type { EdgeResponse } from "../response.ts";
+import { proxyError } from "../response.ts";
 import { frame } from "./framing.ts";
 import { Http1Connection } from "./http1-connection.ts";
 import { Http1Visit, hasBody, serialiseHead } from "./http1-visit.ts";
@@ -115,7 +116,7 @@ function asksForWebSocket({ method, httpVersion }: IncomingMessage, headers: Hea
 }
 
 /** Node undoes only `chunked`, and the origin would not learn of another coding (RFC 9112 §6.1). */
-function codingRefusal({ headers, httpVersion, body }: Http1Visit): Reply | undefined {
+function codingRefusal({ headers, httpVersion, body }: Http1Visit): EdgeResponse | undefined {
   const coding = body && headers.get("transfer-encoding");
   if (coding === undefined) return undefined;
   if (httpVersion === "1.0") return proxyError(400, "http_request_error", "HTTP/1.0 has no Transfer-Encoding");

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { rawHeadersOf } from "../raw-headers.ts";
-import type { Reply } from "../reply.ts";
+import { rawHeadersOf } from "../../http/raw-headers.ts";
+import type { EdgeResponse } from "../response.ts";
 
 // Work that node:http does for each response and that a hit does not need: together, a quarter of a small hit's cost.
 // No public method skips it, so this is the one file that touches Node's own fields. Where they are not as expected,
@@ -16,16 +16,8 @@ interface Request extends IncomingMessage {
   _consuming?: unknown;
 }
 
-/** Node checks and joins a head's fields. Its text serves again while the replies that share a memo have those fields. */
-export function writeHead(response: Response, { status, headers, memo }: Reply): void {
-  const ordinary = memo !== undefined && response.shouldKeepAlive && response.req.httpVersionMinor === 1;
-  if (ordinary && memo.last?.status === status && memo.last.headers.equals(headers)) {
-    response._header = memo.last.text;
-    return;
-  }
+export function writeHead(response: Response, { status, headers }: EdgeResponse): void {
   response.writeHead(status, rawHeadersOf(headers));
-  const text = response._header;
-  if (ordinary && typeof text === "string") memo.last = { status, headers, text };
 }
 
 const scratchBytes = 16 * 1024;

@@ -1,9 +1,11 @@
 import { type IncomingMessage, type ServerResponse, STATUS_CODES } from "node:http";
-import { Duplex, type Readable } from "node:stream";
-import { HeaderList } from "../../metadata/http/headers.ts";
-import type { ResponseHead } from "../../metadata/http/message.ts";
-import { Cancellation } from "../cancellation.ts";
-import { noBody, type Reply } from "../reply.ts";
+import type { Duplex } from "node:stream";
+import { noBody, ReadableBody, toReadable } from "../../http/body.ts";
+import { HeaderList } from "../../http/headers.ts";
+import type { ResponseHead } from "../../http/message.ts";
+import { Cancellation } from "../../io/cancellation.ts";
+import type { EdgeResponse } from "../response.ts";
+import { Tunnel } from "../response.ts";
 import type { Http1Connection } from "./http1-connection.ts";
 import { endInOneWrite, leaveUnread, writeHead } from "./http1-shortcuts.ts";
 import { relay } from "./relay.ts";
@@ -14,7 +16,7 @@ export class Http1Visit implements Visit {
   readonly target: string;
   readonly headers: HeaderList;
   readonly httpVersion: string;
-  readonly body: Readable | undefined;
+  readonly body: ReadableBody | undefined;
   #cancellation: Cancellation | undefined;
 
   constructor(
@@ -27,7 +29,7 @@ export class Http1Visit implements Visit {
     this.target = request.url as string;
     this.headers = new HeaderList(request.rawHeaders);
     this.httpVersion = request.httpVersion;
-    this.body = hasBody(this.headers) ? request : undefined;
+    this.body = hasBody(this.headers) ? new ReadableBody(request) : undefined;
     if (!this.body) leaveUnread(request);
   }
 
@@ -47,11 +49,11 @@ export class Http1Visit implements Visit {
     if (this.httpVersion === "1.1" && !this.response.headersSent) this.response.socket?.write(serialise(interim));
   }
 
-  respond(reply: Reply): void {
+  respond(reply: EdgeResponse): void {
     const { status, headers, body } = reply;
     const { response, connection } = this;
-    if (status === 101 && body instanceof Duplex) {
-      this.#tunnel(headers, body);
+    if (status === 101 && body instanceof Tunnel) {
+      this.#tunnel(headers, body.socket);
       return;
     }
     if (connection.closing) response.shouldKeepAlive = false;
@@ -64,8 +66,9 @@ export class Http1Visit implements Visit {
       return;
     }
     // An event stream may say nothing for minutes, and its client waits for the head.
-    if (body.readableLength === 0) response.write(noBody); // `flushHeaders` would write it as UTF-8
-    relay(body, response, this);
+    const stream = toReadable(body);
+    if (stream.readableLength === 0) response.write(noBody); // `flushHeaders` would write it as UTF-8
+    relay(stream, response, this);
   }
 
   abort(): void {

@@ -6,7 +6,7 @@ import {
   type ServerHttp2Stream,
 } from "node:http2";
 import type { TLSSocket } from "node:tls";
-import { HeaderList } from "../../metadata/http/headers.ts";
+import { HeaderList } from "../../http/headers.ts";
 import { Connection } from "./connection.ts";
 import { Http2Visit } from "./http2-visit.ts";
 import { maxHeadBytes, type ServerOptions } from "./server-options.ts";

@@ -1,9 +1,9 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders, ServerHttp2Stream } from "node:http2";
-import type { Readable } from "node:stream";
-import { endToEnd, HeaderList } from "../../metadata/http/headers.ts";
-import type { ResponseHead } from "../../metadata/http/message.ts";
-import { Cancellation } from "../cancellation.ts";
-import { discard, type Reply } from "../reply.ts";
+import { discard, ReadableBody, toReadable } from "../../http/body.ts";
+import { endToEnd, HeaderList } from "../../http/headers.ts";
+import type { ResponseHead } from "../../http/message.ts";
+import { Cancellation } from "../../io/cancellation.ts";
+import type { EdgeResponse } from "../response.ts";
 import type { Connection } from "./connection.ts";
 import { relay } from "./relay.ts";
 import type { Visit } from "./visit.ts";
@@ -14,7 +14,7 @@ export class Http2Visit implements Visit {
   readonly headers: HeaderList;
   readonly httpVersion = "2.0";
   readonly upgrade = undefined;
-  readonly body: Readable | undefined;
+  readonly body: ReadableBody | undefined;
   readonly cancellation = new Cancellation();
 
   constructor(
@@ -26,7 +26,7 @@ export class Http2Visit implements Visit {
     this.method = fields[":method"] ?? "";
     this.target = fields[":path"] ?? "";
     this.headers = asHttp1(new HeaderList(rawHeaders), fields[":authority"]);
-    this.body = stream.endAfterHeaders || fields["content-length"] === "0" ? undefined : stream;
+    this.body = stream.endAfterHeaders || fields["content-length"] === "0" ? undefined : new ReadableBody(stream);
     stream.on("error", () => this.cancellation.cancel());
     stream.once("close", () => {
       if (stream.aborted || !stream.writableFinished) this.cancellation.cancel();
@@ -41,7 +41,7 @@ export class Http2Visit implements Visit {
     if (!this.#gone && !this.stream.headersSent) this.stream.additionalHeaders(asHttp2(interim));
   }
 
-  respond(reply: Reply): void {
+  respond(reply: EdgeResponse): void {
     const { body } = reply;
     if (this.#gone) {
       discard(body);
@@ -49,7 +49,7 @@ export class Http2Visit implements Visit {
     }
     const empty = Buffer.isBuffer(body) && body.length === 0;
     this.stream.respond(asHttp2(reply), { endStream: empty });
-    if (!Buffer.isBuffer(body)) relay(body, this.stream, this);
+    if (!Buffer.isBuffer(body)) relay(toReadable(body), this.stream, this);
     else if (!empty) this.stream.end(body);
   }
 

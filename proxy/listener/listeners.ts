@@ -2,7 +2,7 @@ import { Server as NetServer, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createServer as createTlsServer, type SecureContext, type Server as TlsServer } from "node:tls";
 import { type Address, listen } from "../../io/address.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../options.ts";
 import { normaliseServerName } from "./connection.ts";
 import type { Http1Connection } from "./http1-connection.ts";
 import { Http1Server } from "./http1-server.ts";

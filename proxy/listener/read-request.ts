@@ -1,7 +1,7 @@
+import { withoutConnectionOptions } from "../../http/headers.ts";
+import type { RequestHead, Scheme } from "../../http/message.ts";
+import { type Authority, parseAuthority, parseTarget } from "../../http/uri.ts";
 import { formatAddress } from "../../io/address.ts";
-import { withoutConnectionOptions } from "../../metadata/http/headers.ts";
-import type { RequestHead, Scheme } from "../../metadata/http/message.ts";
-import { type Authority, parseAuthority, parseTarget } from "../../metadata/http/uri.ts";
 import { type Connection, unmapped } from "./connection.ts";
 import { forwardedViewer } from "./forwarded.ts";
 import type { Visit } from "./visit.ts";

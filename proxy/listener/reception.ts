@@ -1,16 +1,18 @@
+import type { Body } from "../../http/body.ts";
+import { discard, toReadable } from "../../http/body.ts";
+import type { RequestHead } from "../../http/message.ts";
 import { messageOf } from "../../io/errors.ts";
 import { Exchange } from "../../metadata/exchange.ts";
 import { EvaluationError } from "../../metadata/expressions/errors.ts";
-import type { RequestHead } from "../../metadata/http/message.ts";
 import type { Snapshot } from "../../metadata/site.ts";
-import { hasLooped } from "../forwarding.ts";
 import type { Count } from "../metrics/metrics.ts";
 import type { RequestMetrics } from "../metrics/request-metrics.ts";
+import type { Services } from "../options.ts";
 import type { Pipeline } from "../pipeline.ts";
-import { type Body, discard, proxyError } from "../reply.ts";
-import { madeHere, type Served } from "../served.ts";
-import type { Services } from "../services.ts";
-import type { AccessLog } from "./access-log.ts";
+import type { EdgeResponse } from "../response.ts";
+import { proxyError } from "../response.ts";
+import { hasLooped } from "../upstream/forwarding.ts";
+import type { Access, AccessLog } from "./access-log.ts";
 import { debugHeader, HeaderTrace } from "./debug.ts";
 import { frame } from "./framing.ts";
 import { readRequest } from "./read-request.ts";
@@ -45,7 +47,7 @@ export class Reception {
 
   receive(visit: Visit): void {
     const call: Call = { visit, start: performance.now(), request: undefined, exchange: undefined };
-    let served: Served | Promise<Served>;
+    let served: EdgeResponse | Promise<EdgeResponse>;
     try {
       served = this.#serve(call);
     } catch (error) {
@@ -55,7 +57,7 @@ export class Reception {
     else this.#send(call, served);
   }
 
-  #serve(call: Call): Served | Promise<Served> {
+  #serve(call: Call): EdgeResponse | Promise<EdgeResponse> {
     const { configuration, pipeline, cdnId, isTrusted, mayDebug } = this.parts;
     const request = readRequest(call.visit, isTrusted);
     if (typeof request === "string") return refusal(400, "http_request_error", request);
@@ -78,8 +80,8 @@ export class Reception {
     return pipeline.serve(call.exchange, call.visit);
   }
 
-  async #sendLater(call: Call, pending: Promise<Served>): Promise<void> {
-    let served: Served;
+  async #sendLater(call: Call, pending: Promise<EdgeResponse>): Promise<void> {
+    let served: EdgeResponse;
     try {
       served = await pending;
     } catch (error) {
@@ -88,7 +90,7 @@ export class Reception {
     this.#send(call, served);
   }
 
-  #send(call: Call, served: Served): void {
+  #send(call: Call, served: EdgeResponse): void {
     const { visit, exchange } = call;
     const trace = exchange?.trace;
     const traced = trace instanceof HeaderTrace ? { ...served, headers: trace.addTo(served.headers) } : served;
@@ -104,14 +106,14 @@ export class Reception {
     this.#account(call, served, reply.body);
   }
 
-  #account(call: Call, { cache, status }: Served, body: Body): void {
+  #account(call: Call, { cache = "none", status }: EdgeResponse, body: Body): void {
     const site = call.exchange?.route.site.label ?? "";
     const bytes = this.parts.requestMetrics.responded(site, cache, status, (performance.now() - call.start) / 1000);
     countBytes(body, bytes);
     if (this.parts.accessLog) logAccess(this.parts.accessLog, call, { site, cache, status }, body);
   }
 
-  #failure(call: Call, error: unknown): Served {
+  #failure(call: Call, error: unknown): EdgeResponse {
     if (error instanceof EvaluationError) {
       this.parts.requestMetrics.ruleFailed(call.exchange?.route.site.label ?? "");
       this.#report(call, error, "an expression failed");
@@ -135,13 +137,13 @@ export class Reception {
 const logBurst = 20;
 const logSpacingMs = 100;
 
-function refusal(status: number, type: string, details?: string): Served {
-  return madeHere(proxyError(status, type, details));
+function refusal(status: number, type: string, details?: string): EdgeResponse {
+  return proxyError(status, type, details);
 }
 
 function countBytes(body: Body, count: Count): void {
   if (Buffer.isBuffer(body)) count.value += body.length;
-  else countStream(body, count);
+  else countStream(toReadable(body), count);
 }
 
 function countStream(body: NodeJS.ReadableStream, count: Count): void {
@@ -150,12 +152,7 @@ function countStream(body: NodeJS.ReadableStream, count: Count): void {
   });
 }
 
-function logAccess(
-  log: AccessLog,
-  call: Call,
-  outcome: Pick<Served, "cache" | "status"> & { site: string },
-  body: Body,
-): void {
+function logAccess(log: AccessLog, call: Call, outcome: Pick<Access, "cache" | "status" | "site">, body: Body): void {
   const { visit, request, start } = call;
   const bytes: Count = { value: 0 };
   countBytes(body, bytes);

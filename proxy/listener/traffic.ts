@@ -1,8 +1,7 @@
 import { formatAddress } from "../../io/address.ts";
-import type { Closers } from "../closers.ts";
-import type { ProxyOptions } from "../options.ts";
-import type { Parts } from "../parts.ts";
-import type { Services } from "../services.ts";
+import type { Closers } from "../../io/closers.ts";
+import type { ProxyOptions, Services } from "../options.ts";
+import type { Parts } from "../server.ts";
 import { AccessLog } from "./access-log.ts";
 import { followDefaultCertificate, SiteCertificates } from "./certificates.ts";
 import { Listeners } from "./listeners.ts";

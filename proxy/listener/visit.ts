@@ -1,6 +1,6 @@
-import type { HeaderList } from "../../metadata/http/headers.ts";
-import type { Downstream } from "../downstream.ts";
-import type { Reply } from "../reply.ts";
+import type { HeaderList } from "../../http/headers.ts";
+import type { EdgeResponse } from "../response.ts";
+import type { Downstream } from "../upstream/upstream.ts";
 import type { Connection } from "./connection.ts";
 
 /** One request and the way back to its client, alike for HTTP/1 and HTTP/2. */
@@ -12,7 +12,7 @@ export interface Visit extends Downstream {
   readonly headers: HeaderList;
   readonly httpVersion: string;
   /** Sends a reply that `frame` has prepared. A stream that fails breaks the transfer, so that the client can tell. */
-  respond(reply: Reply): void;
+  respond(reply: EdgeResponse): void;
   /** Breaks the transfer. */
   abort(): void;
   /** Calls `listener` once, when the response has been sent or the client has left. */

@@ -1,5 +1,5 @@
 import type { Site } from "../../metadata/site.ts";
-import type { CacheOutcome } from "../served.ts";
+import type { CacheOutcome } from "../response.ts";
 import type { Count, Distribution, Family, Metrics } from "./metrics.ts";
 
 /** The series of one Site and one cache outcome. */

@@ -1,8 +1,8 @@
 import { Agent, type IncomingMessage, type InformationEvent, request } from "node:http";
+import { noBody } from "../../http/body.ts";
 import { parseAddress } from "../../io/address.ts";
+import type { Cancellation } from "../../io/cancellation.ts";
 import { codeOf } from "../../io/errors.ts";
-import type { Cancellation } from "../cancellation.ts";
-import { noBody } from "../reply.ts";
 import { anyone, idField, type Keys, Seal, signatureField } from "./keys.ts";
 import { maxMessageBytes } from "./messages.ts";
 

@@ -1,7 +1,7 @@
 import { Backlog } from "../invalidation/backlog.ts";
 import { type Effect, type Outcome, outcomeOf } from "../invalidation/effect.ts";
 import type { Count, Family } from "../metrics/metrics.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../options.ts";
 import type { Invalidation, Selection } from "../store/invalidation.ts";
 import type { Ledger } from "./ledger.ts";
 import type { Membership } from "./membership.ts";

@@ -1,7 +1,7 @@
 import { messageOf } from "../../io/errors.ts";
 import type { Applier } from "../invalidation/applier.ts";
 import type { Effect } from "../invalidation/effect.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../options.ts";
 import type { Invalidation } from "../store/invalidation.ts";
 import type { CheckpointFile } from "./checkpoint.ts";
 import { Journal } from "./journal.ts";

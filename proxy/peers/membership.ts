@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import { type Address, formatAddress } from "../../io/address.ts";
 import { messageOf } from "../../io/errors.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../options.ts";
 import type { Caller } from "./caller.ts";
 import type { Discovery } from "./discovery.ts";
 import type { Ledger } from "./ledger.ts";

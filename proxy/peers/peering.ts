@@ -1,18 +1,18 @@
 import type { FastifyInstance } from "fastify";
 import { Problem } from "../admin/problem.ts";
 import type { SecretFile } from "../invalidation/secret-file.ts";
-import type { Services } from "../services.ts";
-import type { Upstream } from "../upstream.ts";
+import type { Services } from "../options.ts";
+import { Asking } from "../upstream/shard/asking.ts";
+import { fetchPath, fetchRequest } from "../upstream/shard/messages.ts";
+import { type Admit, Owner } from "../upstream/shard/owner.ts";
+import { Sharded } from "../upstream/shard/sharded.ts";
+import type { Upstream } from "../upstream/upstream.ts";
 import { Callee, sendSigned } from "./callee.ts";
 import { Caller } from "./caller.ts";
 import { FanOut } from "./fan-out.ts";
 import type { Keys } from "./keys.ts";
 import { Membership, type MembershipParts } from "./membership.ts";
 import { syncPath, syncRequest } from "./messages.ts";
-import { Asking } from "./shard/asking.ts";
-import { fetchPath, fetchRequest } from "./shard/messages.ts";
-import { type Admit, Owner } from "./shard/owner.ts";
-import { Sharded } from "./shard/sharded.ts";
 import { type PeerStatus, peerStatuses } from "./status.ts";
 import { within } from "./watchdog.ts";
 

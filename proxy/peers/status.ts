@@ -1,4 +1,4 @@
-import type { Services } from "../services.ts";
+import type { Services } from "../options.ts";
 import type { Journal } from "./journal.ts";
 import type { Membership } from "./membership.ts";
 import type { Peer } from "./roster.ts";

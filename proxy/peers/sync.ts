@@ -1,8 +1,8 @@
 import { formatAddress } from "../../io/address.ts";
+import { Cancellation } from "../../io/cancellation.ts";
 import { codeOf, messageOf } from "../../io/errors.ts";
-import { Cancellation } from "../cancellation.ts";
 import type { Effect } from "../invalidation/effect.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../options.ts";
 import { type Caller, readAnswer } from "./caller.ts";
 import type { Ledger } from "./ledger.ts";
 import { type Introduction, type SyncAnswer, type SyncRequest, syncAnswer, syncPath } from "./messages.ts";

@@ -1,6 +1,6 @@
 import { setTimeout } from "node:timers/promises";
 import type { Metrics } from "../metrics/metrics.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../options.ts";
 import { Disk, type DiskOptions } from "./disk/disk.ts";
 import { openFolder } from "./disk/folder.ts";
 import { DiskHealth } from "./disk/health.ts";

@@ -1,4 +1,4 @@
-import type { ResponseHead } from "../../metadata/http/message.ts";
+import type { ResponseHead } from "../../http/message.ts";
 import type { Invalidatable } from "./invalidation.ts";
 
 export interface StoreOptions {

@@ -1,5 +1,5 @@
+import { TransientMap } from "../cache/transient-map.ts";
 import type { Count } from "../metrics/metrics.ts";
-import { TransientMap } from "../transient-map.ts";
 import type { Disk } from "./disk/disk.ts";
 import type { Extent } from "./disk/segment.ts";
 import { type Entry, type Names, Part, sizeOfNames } from "./entry.ts";

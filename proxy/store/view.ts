@@ -1,5 +1,5 @@
-import { HeaderList } from "../../metadata/http/headers.ts";
-import type { ResponseHead } from "../../metadata/http/message.ts";
+import { HeaderList } from "../../http/headers.ts";
+import type { ResponseHead } from "../../http/message.ts";
 import type { Entry } from "./entry.ts";
 import { Queued } from "./memory/queue.ts";
 import { overhead } from "./memory/sizes.ts";

@@ -1,7 +1,7 @@
+import { HeaderList } from "../../http/headers.ts";
+import type { RequestHead } from "../../http/message.ts";
 import type { Diagnostic } from "../../metadata/documents/diagnostic.ts";
 import { Loader } from "../../metadata/documents/loader.ts";
-import { HeaderList } from "../../metadata/http/headers.ts";
-import type { RequestHead } from "../../metadata/http/message.ts";
 import { metadata } from "../kit/config.ts";
 
 /** Metadata by which a test can tell which level of a document is in force. */

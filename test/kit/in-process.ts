@@ -1,7 +1,7 @@
 import { onTestFinished } from "vitest";
 import { parseProxyFlags } from "../../cli/proxy-flags.ts";
 import { createLog } from "../../io/log.ts";
-import { startProxy } from "../../proxy/proxy.ts";
+import { startProxy } from "../../proxy/server.ts";
 import { controls, type EdgeOptions, type LogLine, prepare } from "./edge.ts";
 
 export type Edge = Awaited<ReturnType<typeof startEdge>>;

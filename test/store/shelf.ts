@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
+import { HeaderList } from "../../http/headers.ts";
 import { createLog } from "../../io/log.ts";
-import { HeaderList } from "../../metadata/http/headers.ts";
 import { Metrics } from "../../proxy/metrics/metrics.ts";
 import type { Selection } from "../../proxy/store/invalidation.ts";
 import { openStore } from "../../proxy/store/open.ts";

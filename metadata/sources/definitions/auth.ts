@@ -1,6 +1,6 @@
 import type { z } from "zod";
+import { endToEnd, HeaderList } from "../../../http/headers.ts";
 import type { CompileContext } from "../../compile/context.ts";
-import { endToEnd, HeaderList } from "../../http/headers.ts";
 import { choice, flag, isRecord, list, object, oneOf, text } from "../../schema/index.ts";
 import { headerName } from "../../stages/schemas.ts";
 import type { Auth, AwsAuth, BucketAccess, HeaderAuth } from "../source.ts";

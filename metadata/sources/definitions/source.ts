@@ -1,7 +1,7 @@
 import type { z } from "zod";
+import type { Scheme } from "../../../http/message.ts";
 import type { CompileContext } from "../../compile/context.ts";
 import { percentEncode, toBytes } from "../../expressions/bytes.ts";
-import type { Scheme } from "../../http/message.ts";
 import { choice, endpoint, flag, object, oneOrMany, statusList, text, unlessEmpty } from "../../schema/index.ts";
 import { destinationOf } from "../destination.ts";
 import type { Endpoint, Source } from "../source.ts";

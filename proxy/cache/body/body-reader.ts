@@ -1,6 +1,6 @@
 import { finished, Readable } from "node:stream";
-import type { Cancellation } from "../../cancellation.ts";
-import type { ByteRange } from "../semantics/ranges.ts";
+import type { ByteRange } from "../../../http/ranges.ts";
+import type { Cancellation } from "../../../io/cancellation.ts";
 import type { Fill, Follower } from "./fill.ts";
 import type { Refetch, SlicedBody } from "./sliced-body.ts";
 

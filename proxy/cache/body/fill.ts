@@ -1,8 +1,9 @@
 import { finished, type Readable } from "node:stream";
-import { type Body, mislabelled } from "../../reply.ts";
+import type { Body } from "../../../http/body.ts";
+import { mislabelled } from "../../../http/mislabelled.ts";
+import type { ByteRange } from "../../../http/ranges.ts";
 import type { CacheStore } from "../copy.ts";
 import type { Audience } from "../fetch/audience.ts";
-import type { ByteRange } from "../semantics/ranges.ts";
 import { streamOf } from "./extent.ts";
 import { SliceBuffer } from "./slice-buffer.ts";
 

@@ -1,4 +1,4 @@
-import { noBody } from "../../reply.ts";
+import { noBody } from "../../../http/body.ts";
 import type { CacheStore } from "../copy.ts";
 
 /** Holding a body this small costs no more than passing it on would. */

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
+import type { ByteRange } from "../../../http/ranges.ts";
 import type { CacheStore, Layout, Stored } from "../copy.ts";
 import { Audience } from "../fetch/audience.ts";
-import type { ByteRange } from "../semantics/ranges.ts";
 import { slicesPerFetch } from "./extent.ts";
 import { Fill, type FillEnd, type FillTarget, type Inflow } from "./fill.ts";
 

@@ -1,6 +1,7 @@
 import { pipeline, type Readable, type Transform } from "node:stream";
 import { constants, createBrotliCompress, createGzip } from "node:zlib";
-import type { Reply } from "../../reply.ts";
+import { ReadableBody } from "../../../http/body.ts";
+import type { EdgeResponse } from "../../response.ts";
 import { streamOf } from "../body/extent.ts";
 import type { SlicedBody } from "../body/sliced-body.ts";
 import type { CacheStore, Stored } from "../copy.ts";
@@ -34,13 +35,17 @@ export class Compressor {
     return result;
   }
 
-  /** Compresses a reply as it is sent. While memory is short, it goes as it is. */
-  passing(reply: Reply, encoding: Encoding): Reply {
-    if (!this.store.reserve(workingBytes)) return reply;
-    const body = pipeline(streamOf(reply.body), createEncoder(encoding, "flushing"), () =>
+  /** Compresses a response as it is sent. While memory is short, it goes as it is. */
+  passing(response: EdgeResponse, encoding: Encoding): EdgeResponse {
+    if (!this.store.reserve(workingBytes)) return response;
+    const body = pipeline(streamOf(response.body), createEncoder(encoding, "flushing"), () =>
       this.store.release(workingBytes),
     );
-    return { status: reply.status, headers: encodedFields(reply.headers, encoding), body };
+    return {
+      status: response.status,
+      headers: encodedFields(response.headers, encoding),
+      body: new ReadableBody(body),
+    };
   }
 
   async #compress(body: SlicedBody, encoding: Encoding, open: () => Readable): Promise<Buffer | undefined> {

@@ -1,8 +1,8 @@
-import { type HeaderList, listMembers } from "../../../metadata/http/headers.ts";
-import type { RequestHead, ResponseHead } from "../../../metadata/http/message.ts";
-import { responseDirectives } from "../semantics/directives.ts";
-import { isWeak } from "../semantics/validation.ts";
-import { preferences } from "../semantics/vary.ts";
+import { type HeaderList, listMembers } from "../../../http/headers.ts";
+import type { RequestHead, ResponseHead } from "../../../http/message.ts";
+import { responseDirectives } from "../rules/directives.ts";
+import { isWeak } from "../rules/validation.ts";
+import { preferences } from "../rules/vary.ts";
 
 export type Encoding = "br" | "gzip";
 

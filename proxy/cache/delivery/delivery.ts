@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { discard, noBody, ReadableBody } from "../../../http/body.ts";
+import type { HeaderList } from "../../../http/headers.ts";
+import type { ByteRange } from "../../../http/ranges.ts";
 import { sameCaching } from "../../../metadata/caching/policy.ts";
-import type { HeaderList } from "../../../metadata/http/headers.ts";
-import { discard, noBody, type Reply } from "../../reply.ts";
-import type { Served } from "../../served.ts";
+import type { EdgeResponse } from "../../response.ts";
 import { BodyReader } from "../body/body-reader.ts";
 import { refetcher } from "../body/refetch.ts";
 import { SlicedBody } from "../body/sliced-body.ts";
@@ -10,14 +11,13 @@ import { type Encoding, encodedFields, encodingFor } from "../compression/negoti
 import type { CacheContext } from "../context.ts";
 import { ageOf, type Copy, derivedOf, type Stored, withLength } from "../copy.ts";
 import type { CacheRequest } from "../request.ts";
-import { notModifiedFields, type Portion, portionOf } from "../semantics/conditionals.ts";
-import type { ByteRange } from "../semantics/ranges.ts";
+import { notModifiedFields, type Portion, portionOf } from "../rules/conditionals.ts";
 import { type Handling, hit, partialHit } from "../status.ts";
 import { partialReply } from "./multipart.ts";
 import { Presentation } from "./presentation.ts";
 
 /** Undefined when the body, or the part of it that is wanted, is not to be had. */
-export type Delivered = Served | Promise<Served | undefined>;
+export type Delivered = EdgeResponse | Promise<EdgeResponse | undefined>;
 
 const everything: ByteRange = { start: 0, end: Infinity };
 /** How many slices ahead a missing one is fetched before the head is sent. */
@@ -50,12 +50,16 @@ export class Delivery {
       status: stored.head.status,
       headers,
       body: bytes,
-      memo: presentation.memo,
     });
   }
 
   /** For any body: one that is arriving, on disk, or stored in part. */
-  async sliced(request: CacheRequest, copy: Copy, body: SlicedBody, given: Handling): Promise<Served | undefined> {
+  async sliced(
+    request: CacheRequest,
+    copy: Copy,
+    body: SlicedBody,
+    given: Handling,
+  ): Promise<EdgeResponse | undefined> {
     const { request: asked } = request.exchange;
     if (body.length === undefined && asked.headers.has("range")) await lengthOf(body);
     if (body.error || (body.length === undefined && !body.arriving)) return undefined;
@@ -67,11 +71,11 @@ export class Delivery {
     const presentation = present(request, copy, handling, now, undefined);
     const encoding = presentation.compressible ? encodingFor(asked) : undefined;
     const offer = { request, copy, body, presentation, encoding };
-    const reply = hasBody ? await this.#withBody(offer, portion) : this.#withoutBody(offer, portion);
-    return reply && served(request, copy, handling, reply);
+    const response = hasBody ? await this.#withBody(offer, portion) : this.#withoutBody(offer, portion);
+    return response && served(request, copy, handling, response);
   }
 
-  #withoutBody(offer: Offer, portion: Portion): Reply {
+  #withoutBody(offer: Offer, portion: Portion): EdgeResponse {
     const { copy, body, presentation, encoding } = offer;
     body.arriving?.linger();
     const headers = encoding ? encodedFields(presentation.headers, encoding) : plainFields(offer);
@@ -82,7 +86,7 @@ export class Delivery {
     return { status: 416, headers: kept.add("Content-Range", `bytes */${body.length}`), body: noBody };
   }
 
-  async #withBody(offer: Offer, portion: Portion): Promise<Reply | undefined> {
+  async #withBody(offer: Offer, portion: Portion): Promise<EdgeResponse | undefined> {
     const { copy, body, presentation, encoding } = offer;
     const { status } = copy.head;
     if (portion.kind === "ranges") {
@@ -99,7 +103,7 @@ export class Delivery {
     return plain && encoding ? this.#compressed(offer, encoding, plain) : plain;
   }
 
-  async #compressed(offer: Offer, encoding: Encoding, plain: Reply): Promise<Reply> {
+  async #compressed(offer: Offer, encoding: Encoding, plain: EdgeResponse): Promise<EdgeResponse> {
     const encoded = await this.context.compressor.once(offer.body, encoding, () => readerOf(offer, everything));
     if (!encoded) return this.context.compressor.passing(plain, encoding);
     discard(plain.body);
@@ -107,7 +111,7 @@ export class Delivery {
   }
 
   /** @param prepare whether to fetch a missing slice now, while a failure can still be answered in good order */
-  async #open(offer: Offer, range: ByteRange, prepare: boolean): Promise<Buffer | BodyReader | undefined> {
+  async #open(offer: Offer, range: ByteRange, prepare: boolean): Promise<Buffer | ReadableBody | undefined> {
     const { body } = offer;
     if (!body.arriving && (body.length ?? Infinity) <= body.sliceSize) {
       return (body.read(0) ?? (await body.load(0)))?.subarray(range.start, Math.min(range.end, body.sliceSize));
@@ -115,7 +119,7 @@ export class Delivery {
     if (!body.combinable && body.firstMissing(range) !== undefined) return undefined;
     const reader = readerOf(offer, range);
     const missing = prepare ? body.firstMissing(range, slicesLookedAhead) : undefined;
-    if (missing === undefined || (await reader.prepare(missing))) return reader;
+    if (missing === undefined || (await reader.prepare(missing))) return new ReadableBody(reader);
     reader.destroy();
     return undefined;
   }
@@ -148,12 +152,12 @@ function served(
   { downstream }: CacheRequest,
   { facts }: Copy,
   { cache, unshared }: Handling,
-  { status, headers, body, memo }: Reply,
-): Served {
-  const verdict = downstream.peer
+  { status, headers, body }: EdgeResponse,
+): EdgeResponse {
+  const decision = downstream.peer
     ? { terms: unshared ? undefined : facts.terms, overrides: facts.overrides }
     : undefined;
-  return { status, headers, body, cache, final: false, verdict, memo };
+  return { status, headers, body, cache, final: false, decision };
 }
 
 function readerOf({ request, copy, body }: Offer, range: ByteRange): BodyReader {

@@ -1,8 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { PassThrough, pipeline } from "node:stream";
-import type { HeaderList } from "../../../metadata/http/headers.ts";
-import { type Body, discard, type Reply } from "../../reply.ts";
-import { type ByteRange, formatContentRange } from "../semantics/ranges.ts";
+import type { Body } from "../../../http/body.ts";
+import { discard, ReadableBody, toReadable } from "../../../http/body.ts";
+import type { HeaderList } from "../../../http/headers.ts";
+import { type ByteRange, formatContentRange } from "../../../http/ranges.ts";
+import type { EdgeResponse } from "../../response.ts";
 
 export interface Part {
   readonly range: ByteRange;
@@ -10,7 +12,7 @@ export interface Part {
 }
 
 /** The 206 for one or more ranges of a response that has `length` bytes (RFC 9110 §15.3.7). */
-export function partialReply(headers: HeaderList, parts: readonly Part[], length: number): Reply {
+export function partialReply(headers: HeaderList, parts: readonly Part[], length: number): EdgeResponse {
   const [only] = parts;
   const fields = headers.delete("content-md5").delete("content-digest").delete("content-range");
   if (!only || parts.length > 1) return multipartReply(fields, parts, length);
@@ -18,7 +20,7 @@ export function partialReply(headers: HeaderList, parts: readonly Part[], length
   return { status: 206, headers: framed.add("Content-Range", formatContentRange(only.range, length)), body: only.body };
 }
 
-function multipartReply(headers: HeaderList, parts: readonly Part[], length: number): Reply {
+function multipartReply(headers: HeaderList, parts: readonly Part[], length: number): EdgeResponse {
   const boundary = randomBytes(12).toString("hex");
   const type = headers.has("content-type") ? `Content-Type: ${headers.get("content-type")}\r\n` : "";
   const opening = (range: ByteRange): Buffer =>
@@ -29,7 +31,7 @@ function multipartReply(headers: HeaderList, parts: readonly Part[], length: num
   async function* pieces(): AsyncGenerator<Buffer> {
     for (const { range, body } of parts) {
       yield opening(range);
-      yield* Buffer.isBuffer(body) ? [body] : body;
+      yield* Buffer.isBuffer(body) ? [body] : toReadable(body);
     }
     yield closing;
   }
@@ -38,5 +40,5 @@ function multipartReply(headers: HeaderList, parts: readonly Part[], length: num
     for (const part of parts) discard(part.body);
   });
   const typed = headers.set("Content-Type", `multipart/byteranges; boundary=${boundary}`);
-  return { status: 206, headers: typed.set("Content-Length", String(size)), body };
+  return { status: 206, headers: typed.set("Content-Length", String(size)), body: new ReadableBody(body) };
 }

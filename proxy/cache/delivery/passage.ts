@@ -1,9 +1,9 @@
+import { discard } from "../../../http/body.ts";
+import type { ResponseHead } from "../../../http/message.ts";
 import { type CachingPolicy, cachingOverrides, withOverrides } from "../../../metadata/caching/policy.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
-import type { ResponseHead } from "../../../metadata/http/message.ts";
-import { discard, type Reply } from "../../reply.ts";
-import type { Served } from "../../served.ts";
-import type { Answered, Final, Kept, Owner, Unavailable } from "../../upstream.ts";
+import type { EdgeResponse } from "../../response.ts";
+import type { Answered, Final, Staged as Kept, Owner, Unavailable } from "../../upstream/upstream.ts";
 import type { Compressor } from "../compression/compressor.ts";
 import { encodedFields, encodingFor, isCompressible, varyOnEncoding } from "../compression/negotiation.ts";
 import type { CacheRequest } from "../request.ts";
@@ -16,7 +16,7 @@ export type Passing = Staged | Final | Unavailable;
 /** An answer as the origin-response stage left it. */
 export interface Staged {
   readonly kind: "staged";
-  readonly reply: Reply;
+  readonly response: EdgeResponse;
   readonly originStatus: number;
   readonly overrides: CachingPolicy | undefined;
   readonly owner: Owner | undefined;
@@ -24,26 +24,31 @@ export interface Staged {
 
 /** Runs the origin-response stage on `head`. It lets go of the origin's body if the stage fails or answers in its place. */
 export function runStage(exchange: Exchange, answered: Answered, head: ResponseHead): Staged | Final {
-  const { reply, owner } = answered;
+  const { response, owner } = answered;
   let kept: Kept | Final | undefined;
   try {
-    kept = answered.keep(head);
+    kept = answered.runStage(head);
   } finally {
-    if (kept?.kind !== "kept") discard(reply.body);
+    if (kept?.kind !== "staged") discard(response.body);
   }
   if (kept.kind === "final") return kept;
   return {
     kind: "staged",
-    reply: { status: kept.head.status, headers: kept.head.headers, body: reply.body },
-    originStatus: reply.status,
-    overrides: owner ? owner.verdict?.overrides : cachingOverrides(exchange.policy, kept.policy),
+    response: { status: kept.head.status, headers: kept.head.headers, body: response.body },
+    originStatus: response.status,
+    overrides: owner ? owner.decision?.overrides : cachingOverrides(exchange.policy, kept.policy),
     owner,
   };
 }
 
 /** Hands on a response that is not stored. */
-export function passOn(request: CacheRequest, passing: Passing, reason: ForwardReason, compressor: Compressor): Served {
-  const { status, headers, body } = passing.reply;
+export function passOn(
+  request: CacheRequest,
+  passing: Passing,
+  reason: ForwardReason,
+  compressor: Compressor,
+): EdgeResponse {
+  const { status, headers, body } = passing.response;
   const cache = reason === "bypass" || reason === "method" ? "bypass" : "miss";
   if (passing.kind === "final") return { status, headers, body, cache, final: true };
   if (passing.kind === "unavailable") {
@@ -55,22 +60,29 @@ export function passOn(request: CacheRequest, passing: Passing, reason: ForwardR
   const owners = owner && takeCacheStatus(headers);
   const told = addCacheStatus(owners?.headers ?? headers, owners?.parameters ?? forwarded(reason, originStatus));
   const plain = { status, headers: told, body };
-  const reply = request.downstream.peer ? plain : forClient(request.exchange, plain, overrides, compressor);
-  const verdict = overrides && { overrides };
-  return { status, headers: reply.headers, body: reply.body, cache: owner?.cache ?? cache, final: false, verdict };
+  const response = request.downstream.peer ? plain : forClient(request.exchange, plain, overrides, compressor);
+  const decision = overrides && { overrides };
+  return {
+    status,
+    headers: response.headers,
+    body: response.body,
+    cache: owner?.cache ?? cache,
+    final: false,
+    decision,
+  };
 }
 
 function forClient(
   exchange: Exchange,
-  reply: Reply,
+  response: EdgeResponse,
   overrides: CachingPolicy | undefined,
   compressor: Compressor,
-): Reply {
-  const { status, body } = reply;
+): EdgeResponse {
+  const { status, body } = response;
   const policy = withOverrides(exchange.policy, overrides);
   // A lifetime is for what can be read again, not for an upgrade or the result of a POST.
   const isRead = status >= 200 && (exchange.request.method === "GET" || exchange.request.method === "HEAD");
-  const headers = fieldsForClient(reply, isRead ? policy : {});
+  const headers = fieldsForClient(response, isRead ? policy : {});
   if (!policy.allowCompress || !isCompressible({ status, headers })) return { status, headers, body };
   const varying = { status, headers: varyOnEncoding(headers), body };
   const encoding = encodingFor(exchange.request);

@@ -1,17 +1,15 @@
+import type { HeaderList } from "../../../http/headers.ts";
+import type { ResponseHead } from "../../../http/message.ts";
 import { type CachingPolicy, retentionFor, withOverrides } from "../../../metadata/caching/policy.ts";
-import type { HeaderList } from "../../../metadata/http/headers.ts";
-import type { ResponseHead } from "../../../metadata/http/message.ts";
-import type { HeadMemo } from "../../reply.ts";
 import { type Encoding, encodedFields, isCompressible, varyOnEncoding } from "../compression/negotiation.ts";
 import type { Copy } from "../copy.ts";
-import { parseDirectives, statesPolicy } from "../semantics/directives.ts";
+import { parseDirectives, statesPolicy } from "../rules/directives.ts";
 import { addCacheStatus, type Handling } from "../status.ts";
 
 /** The head of a copy as clients see it, at one second of its age. Hits share it. */
 export class Presentation {
   readonly headers: HeaderList;
   readonly compressible: boolean;
-  readonly memo: HeadMemo = { last: undefined };
   #encoded: { [Name in Encoding]?: HeaderList } | undefined;
 
   /** @param policy undefined for a peer, which applies its own */

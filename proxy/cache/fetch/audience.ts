@@ -1,6 +1,6 @@
-import type { ResponseHead } from "../../../metadata/http/message.ts";
-import { Cancellation } from "../../cancellation.ts";
-import type { Downstream } from "../../downstream.ts";
+import type { ResponseHead } from "../../../http/message.ts";
+import { Cancellation } from "../../../io/cancellation.ts";
+import type { Downstream } from "../../upstream/upstream.ts";
 
 /** The downstream of a shared fetch: all who wait for its head or read its body. It is cancelled when the last leaves. */
 export class Audience implements Downstream {

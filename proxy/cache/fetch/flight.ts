@@ -1,12 +1,12 @@
-import type { RequestHead } from "../../../metadata/http/message.ts";
-import { discard } from "../../reply.ts";
+import { discard } from "../../../http/body.ts";
+import type { RequestHead } from "../../../http/message.ts";
 import type { Ticket } from "../../store/store.ts";
-import type { Fetched } from "../../upstream.ts";
+import type { UpstreamResult } from "../../upstream/upstream.ts";
 import type { CacheContext } from "../context.ts";
 import type { Stored } from "../copy.ts";
 import type { KeyedRequest } from "../request.ts";
-import type { Timing } from "../semantics/freshness.ts";
-import type { Failure } from "../semantics/staleness.ts";
+import type { Timing } from "../rules/freshness.ts";
+import type { Failure } from "../rules/staleness.ts";
 import { admit } from "./admission.ts";
 import { Audience } from "./audience.ts";
 import type { Landing, Reusable } from "./landing.ts";
@@ -64,26 +64,26 @@ export class Flight {
   }
 
   /** The landing for a failure, if the leader's stale copy may stand in for it. */
-  standIn(failure: Failure, { reply }: Fetched): Landing | undefined {
+  standIn(failure: Failure, { response }: UpstreamResult): Landing | undefined {
     if (!this.stale || this.audience.cancellation.cancelled) return undefined;
     if (!this.context.stale.standsIn(this.stale, this.leader.exchange, failure)) return undefined;
-    discard(reply.body);
+    discard(response.body);
     return { kind: "failed", failure };
   }
 
-  #land(fetched: Fetched, request: RequestHead, timing: Timing): Landing {
+  #land(fetched: UpstreamResult, request: RequestHead, timing: Timing): Landing {
     const failure = failureOf(fetched);
     const failed = failure && this.standIn(failure, fetched);
     if (failed) return failed;
     if (fetched.kind !== "answered") return { kind: "passing", passing: fetched };
     const { stale } = this;
-    if (stale && isConfirmation(fetched.reply, request.method, stale)) return renew(this, stale, fetched, timing);
+    if (stale && isConfirmation(fetched.response, request.method, stale)) return renew(this, stale, fetched, timing);
     return admit(this, request, fetched, timing);
   }
 }
 
-function failureOf(fetched: Fetched): Failure | undefined {
-  const { status } = fetched.reply;
+function failureOf(fetched: UpstreamResult): Failure | undefined {
+  const { status } = fetched.response;
   if (fetched.kind === "final") return undefined;
   if (fetched.kind === "answered") return status >= 400 ? { kind: "status", status } : undefined;
   const { detained, serveStale } = fetched;

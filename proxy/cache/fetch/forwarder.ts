@@ -1,17 +1,18 @@
+import { discard } from "../../../http/body.ts";
+import type { RequestHead } from "../../../http/message.ts";
 import { messageOf } from "../../../io/errors.ts";
-import type { RequestHead } from "../../../metadata/http/message.ts";
 import type { Count } from "../../metrics/metrics.ts";
-import { discard, proxyError } from "../../reply.ts";
-import type { Served } from "../../served.ts";
-import type { Services } from "../../services.ts";
-import { TransientMap } from "../../transient-map.ts";
+import type { Services } from "../../options.ts";
+import type { EdgeResponse } from "../../response.ts";
+import { proxyError } from "../../response.ts";
 import type { CacheContext } from "../context.ts";
 import { answersUris, isFresh, type Stored } from "../copy.ts";
 import type { Delivery } from "../delivery/delivery.ts";
 import { passOn } from "../delivery/passage.ts";
 import type { KeyedRequest } from "../request.ts";
-import { matchesVariant, type Vary, variantOf } from "../semantics/vary.ts";
+import { matchesVariant, type Vary, variantOf } from "../rules/vary.ts";
 import { addCacheStatus, type ForwardReason, forwarded } from "../status.ts";
+import { TransientMap } from "../transient-map.ts";
 import { Audience } from "./audience.ts";
 import { Flight } from "./flight.ts";
 import { foretellsUnshared, handlingOf, isForAll, type Landing, type Role, standInHandling } from "./landing.ts";
@@ -50,7 +51,7 @@ export class Forwarder {
     this.#collapsed = services.metrics.counter("stagecache_collapsed_requests_total", help, []).of({});
   }
 
-  async forward(request: KeyedRequest, miss: Miss, waits = 0): Promise<Served> {
+  async forward(request: KeyedRequest, miss: Miss, waits = 0): Promise<EdgeResponse> {
     if (request.downstream.cancellation.cancelled) return incomplete(miss);
     const sent = request.exchange.request;
     if (sent.headers.has("if-match") || sent.headers.has("if-unmodified-since")) return this.#asSent(request, miss);
@@ -78,7 +79,7 @@ export class Forwarder {
       if (landed.kind === "reusable") landed.body.arriving?.linger();
       else if (landed.kind === "unfit") this.context.store.remove(stale);
       else this.context.stale.noteFailedRefresh(stale, exchange, undefined);
-      if (landed.kind === "passing") discard(landed.passing.reply.body);
+      if (landed.kind === "passing") discard(landed.passing.response.body);
     } catch (error) {
       this.services.log.warn(
         { site: exchange.route.site.label, error: messageOf(error) },
@@ -90,7 +91,7 @@ export class Forwarder {
   }
 
   /** Answers the request that a fetch was sent for. Undefined when what came does not fit it. */
-  async lead(request: KeyedRequest, miss: Miss, { flight, landing }: UnderWay): Promise<Served | undefined> {
+  async lead(request: KeyedRequest, miss: Miss, { flight, landing }: UnderWay): Promise<EdgeResponse | undefined> {
     const leave = flight.audience.join();
     request.downstream.cancellation.onCancel(leave);
     let landed: Landing | undefined;
@@ -105,7 +106,7 @@ export class Forwarder {
     }
   }
 
-  async #wait(request: KeyedRequest, miss: Miss, { flight, landing }: UnderWay, waits: number): Promise<Served> {
+  async #wait(request: KeyedRequest, miss: Miss, { flight, landing }: UnderWay, waits: number): Promise<EdgeResponse> {
     const { exchange, downstream } = request;
     exchange.trace?.note("cache", "waits for a fetch that is under way");
     this.#collapsed.value++;
@@ -135,7 +136,7 @@ export class Forwarder {
     { reason, stale }: Miss,
     landed: Landing,
     role: Role,
-  ): Promise<Served | undefined> {
+  ): Promise<EdgeResponse | undefined> {
     const { exchange, downstream } = request;
     if (downstream.cancellation.cancelled) return undefined;
     if (landed.kind === "reusable") {
@@ -149,7 +150,7 @@ export class Forwarder {
   }
 
   /** A fetch that nobody else waits for. */
-  async #alone(request: KeyedRequest, miss: Miss): Promise<Served> {
+  async #alone(request: KeyedRequest, miss: Miss): Promise<EdgeResponse> {
     if (!miss.stale || request.downstream.cancellation.cancelled) return this.#asSent(request, miss);
     const flight = new Flight(request, miss.stale, this.context);
     const landing = flight.fly(reshape(request.exchange.request, miss.stale, this.context.sliceSize));
@@ -157,7 +158,7 @@ export class Forwarder {
   }
 
   /** The last resort: a fetch with the client's own range and preconditions. */
-  async #asSent(request: KeyedRequest, miss: Miss): Promise<Served> {
+  async #asSent(request: KeyedRequest, miss: Miss): Promise<EdgeResponse> {
     if (request.downstream.cancellation.cancelled) return incomplete(miss);
     const flight = new Flight(request, undefined, this.context);
     return (
@@ -196,11 +197,11 @@ function flightKey({ exchange, key }: KeyedRequest, vary: Vary): string {
 }
 
 /** For a client that has left, or whose body broke off before its head was sent. */
-export function incomplete({ reason }: Miss): Served {
-  const reply = proxyError(502, "http_response_incomplete");
+export function incomplete({ reason }: Miss): EdgeResponse {
+  const response = proxyError(502, "http_response_incomplete");
   return {
-    ...reply,
-    headers: addCacheStatus(reply.headers, forwarded(reason, undefined)),
+    ...response,
+    headers: addCacheStatus(response.headers, forwarded(reason, undefined)),
     cache: "miss",
     final: false,
   };

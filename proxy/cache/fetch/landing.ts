@@ -1,10 +1,10 @@
-import type { CacheOutcome } from "../../served.ts";
+import type { CacheOutcome } from "../../response.ts";
 import type { SlicedBody } from "../body/sliced-body.ts";
 import type { Copy } from "../copy.ts";
 import type { Passing } from "../delivery/passage.ts";
-import { statedAge } from "../semantics/freshness.ts";
-import type { Failure } from "../semantics/staleness.ts";
-import type { Refusal } from "../semantics/storability.ts";
+import { statedAge } from "../rules/freshness.ts";
+import type { Failure } from "../rules/staleness.ts";
+import type { Refusal } from "../rules/storability.ts";
 import { type ForwardReason, forwarded, type Handling, takeCacheStatus } from "../status.ts";
 import type { Received } from "./received.ts";
 
@@ -37,7 +37,7 @@ export function isForAll({ outcome, copy, received }: Reusable): boolean {
 /** Whether the landing says that its like cannot be shared. An error, or the answer to one request's range, does not. */
 export function foretellsUnshared(landing: Landing): boolean {
   if (landing.kind === "reusable") return !isForAll(landing);
-  if (landing.kind === "failed" || (landing.kind === "passing" && landing.passing.reply.status >= 400)) return false;
+  if (landing.kind === "failed" || (landing.kind === "passing" && landing.passing.response.status >= 400)) return false;
   return landing.refusal !== undefined && !["status", "head", "partial", "memory"].includes(landing.refusal);
 }
 

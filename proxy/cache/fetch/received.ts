@@ -1,16 +1,16 @@
+import type { HeaderList } from "../../../http/headers.ts";
+import { type ResponseHead, uriOf } from "../../../http/message.ts";
 import { type CachingPolicy, withOverrides } from "../../../metadata/caching/policy.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
-import type { HeaderList } from "../../../metadata/http/headers.ts";
-import { type ResponseHead, uriOf } from "../../../metadata/http/message.ts";
-import type { Owner } from "../../upstream.ts";
+import type { Owner } from "../../upstream/upstream.ts";
 import { type Copy, factsVersion, type Layout } from "../copy.ts";
 import type { Staged } from "../delivery/passage.ts";
-import { personalFields, responseDirectives } from "../semantics/directives.ts";
-import { birthOf, type Timing } from "../semantics/freshness.ts";
-import { groupsOf } from "../semantics/groups.ts";
-import { type Refusal, storability, type Terms } from "../semantics/storability.ts";
-import { hasValidator, storedFields, type Validators, validatorsOf } from "../semantics/validation.ts";
-import { variantOf, varyOf } from "../semantics/vary.ts";
+import { personalFields, responseDirectives } from "../rules/directives.ts";
+import { birthOf, type Timing } from "../rules/freshness.ts";
+import { groupsOf } from "../rules/groups.ts";
+import { type Refusal, storability, type Terms } from "../rules/storability.ts";
+import { hasValidator, storedFields, type Validators, validatorsOf } from "../rules/validation.ts";
+import { variantOf, varyOf } from "../rules/vary.ts";
 import { takeCacheStatus } from "../status.ts";
 
 /** A response after the origin-response stage, with all that decides whether and how it is stored. */
@@ -26,15 +26,15 @@ export interface Received {
 
 /** @param original the response before the stage */
 export function receive(exchange: Exchange, original: ResponseHead, staged: Staged, timing: Timing): Received {
-  const { reply, originStatus, overrides, owner } = staged;
-  const head = { status: reply.status, headers: reply.headers };
+  const { response, originStatus, overrides, owner } = staged;
+  const head = { status: response.status, headers: response.headers };
   return { exchange, head, originStatus, validators: validatorsOf(original.headers), overrides, owner, timing };
 }
 
 export function termsFor(received: Received, storeSetCookie: boolean): Terms | Refusal {
   const { exchange, head, validators, overrides, owner, timing } = received;
   // An owner's 304 or 416 carries the terms of the object, which are not its own.
-  if (owner) return head.status === 304 || head.status === 416 ? "status" : (owner.verdict?.terms ?? "owner");
+  if (owner) return head.status === 304 || head.status === 416 ? "status" : (owner.decision?.terms ?? "owner");
   return storability({
     request: exchange.request,
     response: head,

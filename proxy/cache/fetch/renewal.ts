@@ -1,18 +1,19 @@
-import { discard, type Reply } from "../../reply.ts";
-import type { Answered } from "../../upstream.ts";
+import { discard } from "../../../http/body.ts";
+import type { EdgeResponse } from "../../response.ts";
+import type { Answered } from "../../upstream/upstream.ts";
 import type { Stored } from "../copy.ts";
 import { runStage } from "../delivery/passage.ts";
-import type { Timing } from "../semantics/freshness.ts";
-import { refusals, type Terms } from "../semantics/storability.ts";
-import { confirms, sameVersion, updateFields, validatorsOf } from "../semantics/validation.ts";
+import type { Timing } from "../rules/freshness.ts";
+import { refusals, type Terms } from "../rules/storability.ts";
+import { confirms, sameVersion, updateFields, validatorsOf } from "../rules/validation.ts";
 import type { Flight } from "./flight.ts";
 import type { Landing } from "./landing.ts";
 import { copyOf, describe, receive, termsFor } from "./received.ts";
 
 const neverReused: Terms = { lifetime: 0, stale: "never" };
 
-/** Whether a reply shows the stored response to be current: a 304 (RFC 9111 §4.3.4) or the answer to a HEAD (§4.3.5). */
-export function isConfirmation({ status, headers }: Reply, method: string, { head, facts }: Stored): boolean {
+/** Whether a response shows the stored response to be current: a 304 (RFC 9111 §4.3.4) or the answer to a HEAD (§4.3.5). */
+export function isConfirmation({ status, headers }: EdgeResponse, method: string, { head, facts }: Stored): boolean {
   if (status === 304) return confirms(validatorsOf(headers), facts);
   if (method !== "HEAD" || status !== 200 || head.status !== 200) return false;
   return (
@@ -20,12 +21,12 @@ export function isConfirmation({ status, headers }: Reply, method: string, { hea
   );
 }
 
-/** Gives a stored response the fields and the lifetime of the reply that confirmed it. */
+/** Gives a stored response the fields and the lifetime of the response that confirmed it. */
 export function renew({ leader, context, ticket }: Flight, stale: Stored, fetched: Answered, timing: Timing): Landing {
-  const staged = runStage(leader.exchange, fetched, fetched.reply);
+  const staged = runStage(leader.exchange, fetched, fetched.response);
   if (staged.kind === "final") return { kind: "passing", passing: staged };
-  discard(fetched.reply.body);
-  const fresh = receive(leader.exchange, fetched.reply, staged, timing);
+  discard(fetched.response.body);
+  const fresh = receive(leader.exchange, fetched.response, staged, timing);
   const { etag = fresh.validators.etag, modified, overrides } = stale.facts;
   const received = {
     ...fresh,

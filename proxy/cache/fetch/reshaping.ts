@@ -1,12 +1,13 @@
 import { Readable } from "node:stream";
-import type { RequestHead, ResponseHead } from "../../../metadata/http/message.ts";
-import { discard, noBody, type Reply } from "../../reply.ts";
+import { discard, noBody, ReadableBody } from "../../../http/body.ts";
+import type { RequestHead, ResponseHead } from "../../../http/message.ts";
+import { type ByteRange, type ContentRange, formatRange, parseRange, type RangeSpec } from "../../../http/ranges.ts";
+import type { EdgeResponse } from "../../response.ts";
 import { extentOf, slicesPerFetch, streamOf } from "../body/extent.ts";
 import type { Stored } from "../copy.ts";
 import { partialReply } from "../delivery/multipart.ts";
-import { notModifiedFields, type Portion, portionOf, unconditional } from "../semantics/conditionals.ts";
-import { type ByteRange, type ContentRange, formatRange, parseRange, type RangeSpec } from "../semantics/ranges.ts";
-import { addPreconditions } from "../semantics/validation.ts";
+import { notModifiedFields, type Portion, portionOf, unconditional } from "../rules/conditionals.ts";
+import { addPreconditions } from "../rules/validation.ts";
 
 /** The request that brings a response worth storing: with the cache's own validators, and a range of whole slices. */
 export function reshape(request: RequestHead, stale: Stored | undefined, sliceSize: number): RequestHead {
@@ -24,33 +25,33 @@ function slicesFor(spec: RangeSpec, sliceSize: number): ByteRange {
   return { start: first * sliceSize, end: Math.min(Math.ceil(end / sliceSize), first + slicesPerFetch) * sliceSize };
 }
 
-/** Whether a reply answers only the reshaped request: a 304 that renews nothing, or a range that cannot be used. */
-export function misfits(reply: Reply, { headers }: RequestHead): boolean {
-  if (reply.status === 416) return headers.has("if-range") || parseRange(headers.get("range"))?.length !== 1;
-  return reply.status === 304 || (reply.status === 206 && !extentOf(reply));
+/** Whether a response answers only the reshaped request: a 304 that renews nothing, or a range that cannot be used. */
+export function misfits(response: EdgeResponse, { headers }: RequestHead): boolean {
+  if (response.status === 416) return headers.has("if-range") || parseRange(headers.get("range"))?.length !== 1;
+  return response.status === 304 || (response.status === 206 && !extentOf(response));
 }
 
 /**
- * Makes what the client asked for of the reply to its reshaped request. Undefined when that lacks some of the bytes.
+ * Makes what the client asked for of the response to its reshaped request. Undefined when that lacks some of the bytes.
  *
  * @param held the bytes that came, if they came as a 206
  */
 export function narrow(
-  reply: Reply,
+  response: EdgeResponse,
   held: ContentRange | undefined,
   request: RequestHead,
   now: number,
-): Reply | undefined {
-  const portion = portionOf(request, reply, held?.length, now);
-  if (portion.kind === "whole" && (!held || held.end - held.start === held.length)) return reply;
+): EdgeResponse | undefined {
+  const portion = portionOf(request, response, held?.length, now);
+  if (portion.kind === "whole" && (!held || held.end - held.start === held.length)) return response;
   const range = held && rangeWithin(portion, held);
   if (range) {
-    const body = trim(streamOf(reply.body), { start: range.start - held.start, end: range.end - held.start });
-    return partialReply(reply.headers, [{ range, body }], held.length);
+    const body = trim(streamOf(response.body), { start: range.start - held.start, end: range.end - held.start });
+    return partialReply(response.headers, [{ range, body: new ReadableBody(body) }], held.length);
   }
-  discard(reply.body);
+  discard(response.body);
   if (portion.kind !== "not-modified") return undefined;
-  return { status: 304, headers: notModifiedFields(reply.headers), body: noBody };
+  return { status: 304, headers: notModifiedFields(response.headers), body: noBody };
 }
 
 /** Whether a 206 has all that a request asks for. Some origins cap the size of a range. */

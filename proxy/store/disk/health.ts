@@ -1,6 +1,6 @@
 import { messageOf } from "../../../io/errors.ts";
 import type { Count } from "../../metrics/metrics.ts";
-import type { Services } from "../../services.ts";
+import type { Services } from "../../options.ts";
 
 const restMilliseconds = 1000;
 

@@ -1,4 +1,4 @@
-import { normaliseEscapes } from "../../../metadata/http/uri.ts";
+import { normaliseEscapes } from "../../../http/uri.ts";
 
 /** Stands for URIs too many to list: those that begin with `prefix` and whose path ends with `suffix`. */
 export interface UriPattern {

@@ -1,0 +1,94 @@
+import { finished, Readable } from "node:stream";
+import { mislabelled } from "./mislabelled.ts";
+
+/** Takes the bytes of a body, and then `end` or `fail`. */
+export interface BodySink {
+  /** The chunk is lent until the call returns. To keep it longer, copy it or `retain` it (see buffers.ts). */
+  data(chunk: Buffer): void;
+  end(): void;
+  /** The body was cut short. */
+  fail(error: Error): void;
+  /**
+   * The rest comes from a server that has the same bytes so far, under other validators. The body will be whole, but
+   * perhaps not the version that its head names, so it must not be kept under that head.
+   */
+  validatorsChanged?(): void;
+}
+
+/** The one way in which bytes move. Whoever holds a stream either starts it or cancels it. */
+export interface BodyStream {
+  /** Nothing flows before this, and it is called once. The sink may be called before it returns. */
+  start(sink: BodySink): void;
+  /** What has already been read from a socket may still follow, and so may the end. */
+  pause(): void;
+  resume(): void;
+  /** The sink hears nothing more. It is safe to call at any time, and more than once. */
+  cancel(): void;
+}
+
+/** Bytes may be recycled after this turn of the event loop, so whoever holds them across a wait copies or retains them. */
+export type Body = Buffer | BodyStream;
+
+export const noBody: Buffer = Buffer.alloc(0);
+
+export function discard(body: Body): void {
+  if (!Buffer.isBuffer(body)) body.cancel();
+}
+
+/** A stream whose bytes a Node library makes: zlib, node:http2 or undici. */
+export class ReadableBody implements BodyStream {
+  #cancelled = false;
+
+  constructor(readonly readable: Readable) {
+    // A failure before the start is found from the stream's state.
+    readable.on("error", () => {});
+  }
+
+  start(sink: BodySink): void {
+    const { readable } = this;
+    finished(readable, { writable: false }, (error) => {
+      if (this.#cancelled) return;
+      if (error) sink.fail(error);
+      else sink.end();
+    });
+    readable.once(mislabelled, () => sink.validatorsChanged?.());
+    readable.on("data", (chunk: Buffer) => this.#cancelled || sink.data(chunk)).resume();
+  }
+
+  pause(): void {
+    this.readable.pause();
+  }
+
+  resume(): void {
+    this.readable.resume();
+  }
+
+  cancel(): void {
+    this.#cancelled = true;
+    this.readable.destroy();
+  }
+}
+
+/** For a Node library that takes a stream. It copies each chunk, since the library keeps it for an unknown time. */
+export function toReadable(body: Body): Readable {
+  if (Buffer.isBuffer(body)) return Readable.from([Buffer.from(body)], { objectMode: false });
+  if (body instanceof ReadableBody) return body.readable;
+  let started = false;
+  const readable: Readable = new Readable({
+    read() {
+      if (started) return body.resume();
+      started = true;
+      body.start({
+        data: (chunk) => readable.push(Buffer.from(chunk)) || body.pause(),
+        end: () => readable.push(null),
+        fail: (error) => readable.destroy(error),
+        validatorsChanged: () => readable.emit(mislabelled),
+      });
+    },
+    destroy(error, done) {
+      body.cancel();
+      done(error);
+    },
+  });
+  return readable;
+}

@@ -1,0 +1,51 @@
+import { STATUS_CODES } from "node:http";
+import type { Duplex } from "node:stream";
+import { type Body, ReadableBody } from "../http/body.ts";
+import { HeaderList } from "../http/headers.ts";
+import type { ResponseHead } from "../http/message.ts";
+import type { CacheDecision } from "./cache/copy.ts";
+
+/** The cache's part in a response, as the `cache` label of the request metrics. `none`: it was never asked. */
+export type CacheOutcome = "hit" | "stale" | "revalidated" | "miss" | "bypass" | "none";
+
+/** A response with its body, and with end-to-end headers only. */
+export interface EdgeResponse extends ResponseHead {
+  readonly body: Body;
+  /** Absent until it has passed the cache. */
+  readonly cache?: CacheOutcome | undefined;
+  /** A stage made it, so no later stage runs. */
+  readonly final?: boolean | undefined;
+  /** No origin answered, and no stale copy could stand in. */
+  readonly unavailable?: Unavailability | undefined;
+  /** For a peer that asked. */
+  readonly decision?: CacheDecision | undefined;
+}
+
+export interface Unavailability {
+  /** No origin was even asked, since every endpoint is detained. */
+  readonly detained?: boolean | undefined;
+  /** Every endpoint is detained, and `serve-if-stale-available` is set. */
+  readonly serveStale: boolean;
+}
+
+/** The body of a 101: the origin's connection, which speaks another protocol from here on. */
+export class Tunnel extends ReadableBody {
+  constructor(readonly socket: Duplex) {
+    super(socket);
+  }
+}
+
+/**
+ * An error of the proxy's own, with its RFC 9209 error type.
+ * The client sees `details`: plain ASCII words of ours, with no address, rule or text of a user's.
+ */
+export function proxyError(status: number, type: string, details?: string): EdgeResponse & { readonly body: Buffer } {
+  const body = Buffer.from(`${status} ${STATUS_CODES[status] ?? "Error"}${details ? `: ${details}` : ""}\n`);
+  const headers = HeaderList.of({
+    "Content-Type": "text/plain; charset=utf-8",
+    "Content-Length": String(body.length),
+    "Cache-Control": "no-store",
+    "Proxy-Status": `stagecache; error=${type}${details ? `; details=${JSON.stringify(details)}` : ""}`,
+  });
+  return { status, headers, body };
+}

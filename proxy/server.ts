@@ -1,0 +1,133 @@
+import { createHash, randomBytes } from "node:crypto";
+import { formatAddress, listen } from "../io/address.ts";
+import { Closers } from "../io/closers.ts";
+import { Exchange } from "../metadata/exchange.ts";
+import type { Snapshot } from "../metadata/site.ts";
+import { adminServer } from "./admin/server.ts";
+import { statusOf } from "./admin/status.ts";
+import { Cache } from "./cache/cache.ts";
+import type { CacheStore } from "./cache/copy.ts";
+import type { Configuration } from "./config/configuration.ts";
+import { followConfiguration } from "./config/follow.ts";
+import { openTraffic } from "./listener/traffic.ts";
+import { Metrics } from "./metrics/metrics.ts";
+import { RequestMetrics } from "./metrics/request-metrics.ts";
+import type { ProxyOptions, Services } from "./options.ts";
+import { Fleet } from "./peers/fleet.ts";
+import { Pipeline } from "./pipeline.ts";
+import { openStore } from "./store/open.ts";
+import { Origin } from "./upstream/origin.ts";
+import { followAuthorities } from "./upstream/sources/authorities.ts";
+import { Sources } from "./upstream/sources/sources.ts";
+
+export interface RunningProxy {
+  readonly metrics: Metrics;
+  /** Settles once its peers know it. */
+  readonly joined: Promise<void>;
+  /** Goes on serving, but has every client connect anew. */
+  endKeepAlive(): void;
+  /** Turns unready, lets responses finish for up to `drainTimeoutMs`, and closes. */
+  stop(drainTimeoutMs: number): Promise<void>;
+}
+
+/** Opens a proxy's parts and then its ports. If one fails, it closes the others. */
+export async function startProxy(options: ProxyOptions, given: Omit<Services, "metrics">): Promise<RunningProxy> {
+  const closers = new Closers();
+  try {
+    return await open(options, { ...given, metrics: new Metrics() }, closers);
+  } catch (error) {
+    await closers.close();
+    throw error;
+  }
+}
+
+async function open(options: ProxyOptions, services: Services, closers: Closers): Promise<RunningProxy> {
+  const { clock, log, metrics } = services;
+  const parts = await openParts(options, services, closers);
+  const { configuration, fleet } = parts;
+  let draining = false;
+
+  const whyUnready = (): string | undefined => {
+    if (draining) return "The pod is shutting down.";
+    if (configuration.status.loadedAt === undefined) return "No configuration has been loaded yet.";
+    return fleet.inStep(clock.now()) ? undefined : "The pod has not caught up with its peers.";
+  };
+  const admin = adminServer({ whyUnready, status: () => statusOf(parts, !whyUnready(), clock.now()) }, services);
+  closers.add(admin);
+  await admin.register(fleet.routes).ready();
+
+  const { listeners, addresses } = await openTraffic(options, parts, services, closers);
+  const adminAddress = await listen(admin.server, options.adminListen);
+  closers.add({ close: () => admin.server.close().closeAllConnections() });
+  log.info({ ...addresses, adminListen: formatAddress(adminAddress) }, "listening");
+
+  const stop = async (drainTimeoutMs: number): Promise<void> => {
+    if (draining) return;
+    draining = true;
+    log.info("draining");
+    const [cut] = await Promise.all([listeners.drain(drainTimeoutMs), fleet.drain(drainTimeoutMs)]);
+    // Peers may still call on the admin port while this pod hands over its events.
+    await fleet.close();
+    await closers.close();
+    log.info({ connectionsCut: cut }, "stopped");
+  };
+  return { metrics, joined: fleet.join(adminAddress), endKeepAlive: () => listeners.endKeepAlive(), stop };
+}
+
+/** All that stands behind a proxy's ports. Each part outlives a reload. */
+export interface Parts {
+  readonly configuration: Configuration;
+  readonly pipeline: Pipeline;
+  readonly store: CacheStore;
+  readonly sources: Sources;
+  readonly fleet: Fleet;
+  readonly requestMetrics: RequestMetrics;
+  readonly cdnId: string;
+}
+
+async function openParts(options: ProxyOptions, services: Services, closers: Closers): Promise<Parts> {
+  const { cacheMemory: memoryBytes, cacheDir: directory, cacheDisk: diskBytes, denyOrigins } = options;
+  const store: CacheStore = await openStore({ memoryBytes, directory, diskBytes }, services);
+  closers.add(store);
+  const sources = closers.add(new Sources({ denyOrigins, nameServers: options.nameServers }, services));
+  if (options.originCa !== undefined) {
+    closers.add(await followAuthorities(options.originCa, (pem) => sources.trust(pem), services.log));
+  }
+  const fleet = closers.add(await Fleet.open(options, store, services));
+  const requestMetrics = new RequestMetrics(services.metrics);
+
+  const onSnapshot = (snapshot: Snapshot): void => {
+    sources.configure(snapshot);
+    store.retainSites(snapshot.sites.map((site) => site.id));
+    requestMetrics.retain(snapshot.sites);
+  };
+  const configuration = await followConfiguration(options, onSnapshot, services, closers);
+
+  const { storeSetCookie, honorClientCacheControl: honourClientCacheControl, sliceSize, maxStale } = options;
+  const cache = new Cache(
+    store,
+    { storeSetCookie, honourClientCacheControl, sliceSize, maxStale, onInvalidation: (event) => fleet.raise(event) },
+    services,
+  );
+  const cdnId = options.cdnId ?? defaultCdnId(options.peers);
+  const origin = new Origin(sources, cdnId);
+  const inStep = (time: number): boolean => fleet.inStep(time);
+
+  // As an object's owner, this pod asks the origin and no further peer.
+  const asOwner = new Pipeline(cache, origin, inStep);
+  fleet.serveOwned((received) => {
+    const route = configuration.snapshot.route(received);
+    const exchange = route && new Exchange(route, received, services.clock.now(), undefined);
+    if (!exchange || asOwner.admit(exchange)) return undefined;
+    return { exchange, serve: (downstream) => asOwner.obtain(exchange, downstream) };
+  });
+
+  const pipeline = new Pipeline(cache, fleet.sharded(origin), inStep);
+  return { configuration, pipeline, store, sources, fleet, requestMetrics, cdnId };
+}
+
+/** Peers are one CDN and share a name. A lone proxy has one of its own, so that it may stand before another. */
+function defaultCdnId(peers: string | undefined): string {
+  const seed = peers?.split(",").sort().join() ?? randomBytes(8);
+  return `stagecache-${createHash("sha256").update(seed).digest("hex").slice(0, 8)}`;
+}

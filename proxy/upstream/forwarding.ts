@@ -1,0 +1,42 @@
+import { endToEnd, listMembers } from "../../http/headers.ts";
+import type { RequestHead } from "../../http/message.ts";
+
+/** The request as the origin-request stage finds it: without hop-by-hop fields, and saying whom it is for. */
+export function forwarded(request: RequestHead, received: RequestHead): RequestHead {
+  const { client, scheme, authority, httpVersion } = received;
+  // A stranger's claims would reach the origin as ours, and its answer to them would be stored for everyone.
+  const believed = client.forwardedFor !== undefined;
+  // The cache key has the host's normal form, so the origin must answer for that, and for no other spelling.
+  const sentHost = request.headers.get("host");
+  const host = sentHost === undefined || sentHost === received.headers.get("host") ? authority : sentHost;
+  const kept = endToEnd(request.headers).filter((name) => !replaced.has(name) && (believed || name !== "forwarded"));
+  const headers = kept.add(
+    ...["Host", host],
+    ...["X-Forwarded-For", client.forwardedFor ?? client.ip],
+    ...["X-Forwarded-Proto", scheme],
+    ...["X-Forwarded-Host", authority],
+    ...["Via", `${httpVersion === "2.0" ? "2" : httpVersion} stagecache`],
+  );
+  return { ...request, headers };
+}
+
+// The listener has met `Expect` itself, and `Proxy-Authorization` is meant for a proxy.
+const replaced = new Set([
+  "host",
+  "x-forwarded-for",
+  "x-forwarded-proto",
+  "x-forwarded-host",
+  "expect",
+  "proxy-authorization",
+]);
+
+/** Adds this CDN to `CDN-Loop` (RFC 8586). It builds on what the client sent, so that no rule can change the field. */
+export function withLoopGuard(request: RequestHead, received: RequestHead, cdnId: string): RequestHead {
+  const earlier = received.headers.get("cdn-loop");
+  return { ...request, headers: request.headers.set("CDN-Loop", earlier ? `${earlier}, ${cdnId}` : cdnId) };
+}
+
+export function hasLooped(request: RequestHead, cdnId: string): boolean {
+  const field = request.headers.get("cdn-loop");
+  return field !== undefined && listMembers(field).some((member) => member.split(";")[0]?.trim() === cdnId);
+}

@@ -1,0 +1,105 @@
+import type { ServerResponse } from "node:http";
+import { finished, pipeline } from "node:stream/promises";
+import type { Body } from "../../../http/body.ts";
+import { noBody, toReadable } from "../../../http/body.ts";
+import type { RequestHead, ResponseHead } from "../../../http/message.ts";
+import { Cancellation } from "../../../io/cancellation.ts";
+import { messageOf } from "../../../io/errors.ts";
+import type { Exchange } from "../../../metadata/exchange.ts";
+import type { Incoming } from "../../peers/callee.ts";
+import type { Journal } from "../../peers/journal.ts";
+import type { EdgeResponse } from "../../response.ts";
+import type { Downstream } from "../upstream.ts";
+import type { Asking } from "./asking.ts";
+import { type FetchRequest, flatten, pulseMs, toEnvelope } from "./messages.ts";
+import { objectKey, objectName } from "./object.ts";
+
+/**
+ * Runs the client-request stage and the ACLs. Undefined when the request ends there, or its host is unknown.
+ * `serve` turns to the origin on a miss, and never to a further peer.
+ */
+export type Admit = (
+  received: RequestHead,
+) => { readonly exchange: Exchange; serve(downstream: Downstream): EdgeResponse | Promise<EdgeResponse> } | undefined;
+
+interface Result {
+  readonly envelope: object;
+  readonly body: Body;
+}
+
+/** The owner's side of sharding: it serves a peer as it would a client, up to the client-response stage. */
+export class Owner {
+  readonly #underWay = new Set<Promise<void>>();
+
+  constructor(
+    private readonly admit: Admit,
+    private readonly asking: Asking,
+    private readonly journal: Journal,
+    private readonly inStep: () => boolean,
+  ) {}
+
+  async answer({ message, seal }: Incoming<FetchRequest>, response: ServerResponse): Promise<void> {
+    const cancellation = new Cancellation();
+    const ended: Promise<void> = finished(response)
+      .catch(() => cancellation.cancel())
+      .finally(() => this.#underWay.delete(ended));
+    this.#underWay.add(ended);
+    const inform = ({ status, headers }: ResponseHead): void => {
+      if (response.headersSent) return;
+      // Node's own `writeEarlyHints` sends nothing without a `Link`.
+      const lines = toEnvelope(seal, 103, flatten({ status, headers })).map((field) => field.join(": "));
+      response.socket?.write(["HTTP/1.1 103 Early Hints", ...lines, "\r\n"].join("\r\n"));
+    };
+
+    // The asker must be able to tell a slow origin, which is worth the wait, from a slow owner.
+    const pulse = setInterval(() => response.writeProcessing(), pulseMs);
+    const downstream = { body: undefined, upgrade: undefined, peer: true, cancellation, inform };
+    const { envelope, body } = await this.#serve(message, downstream).catch((error) => decline(messageOf(error)));
+    clearInterval(pulse);
+
+    for (const [name, value] of toEnvelope(seal, 200, envelope)) response.setHeader(name, value);
+    if (Buffer.isBuffer(body)) return void response.end(body);
+    response.flushHeaders();
+    // A failure on either side ends the other, which is all that there is to do about it.
+    await pipeline(toReadable(body), response).catch(() => {});
+  }
+
+  /** Settles when no answer is under way. */
+  async finish(): Promise<void> {
+    while (this.#underWay.size > 0) await Promise.all(this.#underWay);
+  }
+
+  async #serve(message: FetchRequest, downstream: Downstream): Promise<Result> {
+    const { object, received, request, variables, positions } = message;
+    if (!this.inStep()) return decline("it is not in step with the fleet");
+    if (!this.journal.hasReached(positions)) return { envelope: { kind: "behind" }, body: noBody };
+    const admitted = this.admit(received);
+    if (!admitted) return decline("its configuration does not admit the request");
+    const { exchange } = admitted;
+    if (objectName(exchange) !== object) return decline("it has another configuration");
+    // Two pods that each took the other for the owner would join each other's fetch, and wait for ever.
+    if (this.asking.has(objectKey(exchange))) return decline("it is itself asking a peer for the object");
+
+    // What the stage did in the asking pod counts. It was run here only to find the policy.
+    exchange.request = request;
+    for (const [name, value] of variables) exchange.setVariable(name, value);
+    const {
+      status,
+      headers,
+      body,
+      cache = "none",
+      final = false,
+      unavailable,
+      decision: verdict,
+    } = await admitted.serve(downstream);
+    const head = flatten({ status, headers });
+    return {
+      envelope: { kind: "served", head, cache, final, unavailable, verdict, variables: [...exchange.variables()] },
+      body,
+    };
+  }
+}
+
+function decline(reason: string): Result {
+  return { envelope: { kind: "declined", reason }, body: noBody };
+}
