@@ -20,10 +20,6 @@ export const aclSlots = [
 
 export type AclSlot = (typeof aclSlots)[number];
 
-declare module "../policy.ts" {
-  interface Policy extends Readonly<Partial<Record<AclSlot, Acl>>> {}
-}
-
 /** The first rule that covers a request decides. When none does, the request is denied (RFC 8006 §4.2.2). */
 export interface Acl {
   readonly type: AclSlot;

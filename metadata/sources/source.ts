@@ -2,12 +2,6 @@ import type { Scheme, SyntheticResponse } from "../../http/message.ts";
 import type { Exchange } from "../exchange.ts";
 import type { Site } from "../site.ts";
 
-declare module "../policy.ts" {
-  interface Policy {
-    readonly sources?: SourceSet;
-  }
-}
-
 /** MI.SourceMetadataExtended or MI.SourceMetadata, compiled. */
 export interface SourceSet {
   /** Names the content: the same on every pod and after a reload, and another when the origins differ. */

@@ -1,19 +1,7 @@
 import type { SyntheticResponse } from "../../http/message.ts";
 import { checkAccess } from "../access/check.ts";
-import type { StageName } from "../compile/context.ts";
 import type { Exchange } from "../exchange.ts";
-import { applyDeferred, type RuleGroup, runGroups } from "./rule.ts";
-
-declare module "../policy.ts" {
-  interface Policy {
-    /** Of MI.ProcessingStages. Each stage's own object has a slot of its own, because it is inherited on its own. */
-    readonly stages?: Readonly<Record<StageName, readonly RuleGroup[]>>;
-    readonly clientRequestGroups?: readonly RuleGroup[];
-    readonly originRequestGroups?: readonly RuleGroup[];
-    readonly originResponseGroups?: readonly RuleGroup[];
-    readonly clientResponseGroups?: readonly RuleGroup[];
-  }
-}
+import { applyDeferred, runGroups } from "./rule.ts";
 
 // Each stage changes the exchange, and gives a response only when it ends the request.
 // Each throws EvaluationError when an expression fails.

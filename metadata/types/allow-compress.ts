@@ -2,12 +2,6 @@ import { warnIfAfter } from "../caching/policy.ts";
 import { defineType } from "../compile/define.ts";
 import { flag, object } from "../schema/index.ts";
 
-declare module "../policy.ts" {
-  interface Policy {
-    readonly allowCompress?: boolean;
-  }
-}
-
 export const allowCompress = defineType({
   name: "MI.AllowCompress",
   schema: object({

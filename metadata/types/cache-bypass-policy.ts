@@ -2,12 +2,6 @@ import { warnIfAfter } from "../caching/policy.ts";
 import { defineType } from "../compile/define.ts";
 import { flag, object } from "../schema/index.ts";
 
-declare module "../policy.ts" {
-  interface Policy {
-    readonly bypassCache?: boolean;
-  }
-}
-
 export const cacheBypassPolicy = defineType({
   name: "MI.CacheBypassPolicy",
   schema: object({

@@ -1,16 +1,9 @@
 import type { z } from "zod";
-import { type CachePolicy, type NegativeCachePolicy, toStatuses, warnIfAfter } from "../caching/policy.ts";
+import { type CachePolicy, toStatuses, warnIfAfter } from "../caching/policy.ts";
 import { defineType } from "../compile/define.ts";
 import { choice, flag, integer, object, oneOf, statusList } from "../schema/index.ts";
 
 import { inResponseStage } from "../stages/placement.ts";
-
-declare module "../policy.ts" {
-  interface Policy {
-    readonly cachePolicy?: CachePolicy;
-    readonly negativeCachePolicy?: NegativeCachePolicy;
-  }
-}
 
 const seconds = integer();
 const keyword = choice(["as-is", "no-cache", "no-store"]);

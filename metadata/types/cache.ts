@@ -1,15 +1,7 @@
-import type { RequestHead } from "../../http/message.ts";
 import { warnIfAfter } from "../caching/policy.ts";
 import { defineType } from "../compile/define.ts";
 import { compileGlob } from "../routing/glob.ts";
 import { list, object, text } from "../schema/index.ts";
-
-declare module "../policy.ts" {
-  interface Policy {
-    /** What stands for the path and the query in the cache key. */
-    readonly keyTarget?: (request: RequestHead) => string;
-  }
-}
 
 export const cache = defineType({
   name: "MI.Cache",

@@ -2,13 +2,6 @@ import { defineType } from "../compile/define.ts";
 import { integer, object } from "../schema/index.ts";
 import { warnInOriginStage } from "../stages/placement.ts";
 
-declare module "../policy.ts" {
-  interface Policy {
-    /** How long the client's connection may stay idle after this response. Zero closes it. */
-    readonly clientKeepAliveMs?: number | undefined;
-  }
-}
-
 const day = 86_400_000;
 
 export const clientConnectionControl = defineType({

@@ -1,16 +1,8 @@
 import { warnIfAfter } from "../caching/policy.ts";
 import { defineType } from "../compile/define.ts";
-import type { Exchange } from "../exchange.ts";
 import { compileExpression } from "../expressions/field.ts";
 import { asString } from "../expressions/values.ts";
 import { object, text } from "../schema/index.ts";
-
-declare module "../policy.ts" {
-  interface Policy {
-    /** The empty text leaves the request its usual key. */
-    readonly computeKey?: (exchange: Exchange) => string;
-  }
-}
 
 export const computedCacheKey = defineType({
   name: "MI.ComputedCacheKey",

@@ -7,12 +7,6 @@ import { compileHeaders } from "../stages/headers.ts";
 import { warnInOriginStage } from "../stages/placement.ts";
 import { httpHeader } from "../stages/schemas.ts";
 
-declare module "../policy.ts" {
-  interface Policy {
-    readonly cors?: Cors;
-  }
-}
-
 const tokens = list(
   text().refine((names) => /^[\w!#$%&'*+.^`|~, -]+$/.test(names), "expected the name of a header or a method"),
 ).optional();

@@ -1,17 +1,11 @@
 import { HeaderList } from "../../http/headers.ts";
-import { type Scheme, type SyntheticResponse, uriOf } from "../../http/message.ts";
+import { type SyntheticResponse, uriOf } from "../../http/message.ts";
 import { parseAuthority } from "../../http/uri.ts";
 import { defineType } from "../compile/define.ts";
 import type { Exchange } from "../exchange.ts";
 import { choice, endpoint, object } from "../schema/index.ts";
 import { stageOf } from "../stages/placement.ts";
 import { framed } from "../stages/synthetic.ts";
-
-declare module "../policy.ts" {
-  interface Policy {
-    readonly fallback?: { readonly authority: string; readonly scheme: Scheme | undefined };
-  }
-}
 
 export const fallbackTarget = defineType({
   name: "MI.FallbackTarget",

@@ -2,13 +2,6 @@ import { warnIfAfter } from "../caching/policy.ts";
 import { defineType } from "../compile/define.ts";
 import { object, text } from "../schema/index.ts";
 
-declare module "../policy.ts" {
-  interface Policy {
-    /** An invalidation group. Empty for none. */
-    readonly ccid?: string;
-  }
-}
-
 export const grouping = defineType({
   name: "MI.Grouping",
   schema: object({

@@ -1,15 +1,6 @@
 import { defineType } from "../compile/define.ts";
 import { choice, flag, object } from "../schema/index.ts";
 
-declare module "../policy.ts" {
-  interface Policy {
-    /** How the pattern of the path that carries it is read. It is not inherited. */
-    readonly pathMatchMethod?: "path-pattern" | "path-regex";
-    /** Whether the host that carries it answers for its subdomains too. */
-    readonly wildcardSubdomains?: boolean;
-  }
-}
-
 const qwilt = "MI.PrivateFeature.Qwilt.QW";
 
 export const pathMatchMethod = defineType({

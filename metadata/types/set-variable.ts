@@ -10,12 +10,6 @@ import type { TraceStep } from "../trace.ts";
 
 export type SetVariable = (exchange: Exchange) => void;
 
-declare module "../policy.ts" {
-  interface Policy {
-    readonly variables?: readonly SetVariable[];
-  }
-}
-
 export const setVariableSchema = object(
   {
     "variable-name": text()

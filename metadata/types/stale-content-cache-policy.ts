@@ -1,12 +1,6 @@
-import { type StaleContentPolicy, toStatuses, warnIfAfter } from "../caching/policy.ts";
+import { toStatuses, warnIfAfter } from "../caching/policy.ts";
 import { defineType } from "../compile/define.ts";
 import { flag, integer, object, statusList } from "../schema/index.ts";
-
-declare module "../policy.ts" {
-  interface Policy {
-    readonly staleContent?: StaleContentPolicy;
-  }
-}
 
 export const staleContentCachePolicy = defineType({
   name: "MI.StaleContentCachePolicy",
