@@ -1,141 +1,133 @@
-import { ApiError, type Call, Connection, hasStatus } from "./connection.ts";
-import type { Credentials } from "./credentials.ts";
+import {
+  CustomObjectsApi,
+  createConfiguration,
+  type HttpLibrary,
+  KubernetesObjectApi,
+  PatchStrategy,
+  ResponseContext,
+  ServerConfiguration,
+  setHeaderOptions,
+  wrapHttpLibrary,
+} from "@kubernetes/client-node";
+import type { Connection } from "./connection.ts";
+import { hasStatus } from "./errors.ts";
 import type { Kind, KubeObject, ObjectName } from "./objects.ts";
 
-/** Which objects of a kind. With no namespace, those of all. */
-export interface Scope {
-  readonly namespace?: string;
-  readonly labelSelector?: string;
-  readonly fieldSelector?: string;
-}
-
-export interface Listing<T> {
-  readonly items: readonly T[];
-  readonly resourceVersion: string;
-}
-
-export interface WatchEvent<T> {
-  readonly type: "ADDED" | "MODIFIED" | "DELETED" | "BOOKMARK";
-  readonly object: T;
-}
-
-export interface WatchOptions {
-  readonly resourceVersion: string;
-  /** The server ends the watch after this time. One that outlasts it by half has gone silent, and fails. */
-  readonly seconds: number;
-  readonly signal: AbortSignal;
-}
-
-interface Page<T> {
-  readonly items: readonly T[] | null;
-  readonly metadata: { readonly resourceVersion: string; readonly continue?: string };
-}
-
-interface WatchFailure {
-  readonly type: "ERROR";
-  readonly object: { readonly code: number; readonly message: string };
+export interface ClientOptions {
+  /** The deadline of each call. */
+  readonly timeoutMs?: number;
+  readonly onWrite?: (kind: Kind, verb: string) => void;
 }
 
 export const fieldManager = "stagecache";
 
-/** The API's verbs over plain JSON, so that no field is dropped or converted on the way. */
+/** The library's calls on single objects. Results are plain JSON, as an Informer holds them. */
 export class KubeClient {
-  readonly connection: Connection;
+  readonly #objects: KubernetesObjectApi;
+  readonly #customObjects: CustomObjectsApi;
 
   constructor(
-    credentials: Credentials,
-    private readonly onWrite: (kind: Kind, verb: string) => void = () => {},
+    readonly connection: Connection,
+    private readonly options: ClientOptions = {},
   ) {
-    this.connection = new Connection(credentials);
+    // The connection adds the server's address and the credentials.
+    const baseServer = new ServerConfiguration("https://kubernetes", {});
+    const configuration = createConfiguration({ baseServer, httpApi: httpLibrary(connection, options.timeoutMs) });
+    this.#objects = new KubernetesObjectApi(configuration);
+    this.#customObjects = new CustomObjectsApi(configuration);
   }
 
-  async get<T extends KubeObject>(kind: Kind<T>, name: ObjectName, timeoutMs?: number): Promise<T | undefined> {
-    return unlessMissing(this.connection.json<T>({ method: "GET", path: pathOf(kind, name), timeoutMs }));
+  withTimeout(timeoutMs: number): KubeClient {
+    return new KubeClient(this.connection, { ...this.options, timeoutMs });
   }
 
-  async list<T extends KubeObject>(kind: Kind<T>, scope: Scope, signal?: AbortSignal): Promise<Listing<T>> {
-    const { namespace, ...selectors } = scope;
-    const items: T[] = [];
-    let page: Page<T> | undefined;
-    do {
-      const query = { ...selectors, limit: "500", continue: page?.metadata.continue };
-      const call = { method: "GET", path: pathOf(kind, { namespace }), query, signal, timeoutMs: 60_000 };
-      page = await this.connection.json<Page<T>>(call);
-      items.push(...(page.items ?? []));
-    } while (page.metadata.continue);
-    return { items, resourceVersion: page.metadata.resourceVersion };
-  }
-
-  async *watch<T extends KubeObject>(
-    kind: Kind<T>,
-    scope: Scope,
-    options: WatchOptions,
-  ): AsyncGenerator<WatchEvent<T>> {
-    const { namespace, ...selectors } = scope;
-    const { resourceVersion, seconds, signal } = options;
-    const query = { ...selectors, watch: "1", allowWatchBookmarks: "1", resourceVersion, timeoutSeconds: `${seconds}` };
-    const call = { method: "GET", path: pathOf(kind, { namespace }), query, signal, timeoutMs: seconds * 1500 };
-    for await (const event of this.connection.lines<WatchEvent<T> | WatchFailure>(call)) {
-      if (event.type === "ERROR") throw new ApiError(event.object.code, event.object.message);
-      yield event;
-    }
+  get<T extends KubeObject>(kind: Kind<T>, { namespace, name }: ObjectName): Promise<T | undefined> {
+    return unlessMissing(this.#objects.read(typed(kind, { metadata: { namespace, name } })).then(asJson<T>));
   }
 
   create<T extends KubeObject>(kind: Kind<T>, object: T): Promise<T> {
-    const path = pathOf(kind, { namespace: object.metadata.namespace });
-    return this.#write(kind, "create", { method: "POST", path, body: typed(kind, object) });
+    return this.#written(kind, "create", this.#objects.create(typed(kind, object), undefined, undefined, fieldManager));
   }
 
   /** Fails with 409 unless the object's `resourceVersion` is still the current one. */
-  update<T extends KubeObject>(kind: Kind<T>, object: T, timeoutMs?: number): Promise<T> {
-    return this.#write(kind, "update", {
-      method: "PUT",
-      timeoutMs,
-      path: pathOf(kind, object.metadata),
-      body: typed(kind, object),
-    });
+  update<T extends KubeObject>(kind: Kind<T>, object: T): Promise<T> {
+    const call = this.#objects.replace(typed(kind, object), undefined, undefined, fieldManager);
+    return this.#written(kind, "update", call);
   }
 
   /** Server-side apply. It takes over the fields that it names, whoever has set them. */
-  apply<T extends KubeObject>(kind: Kind<T>, object: T, subresource?: "status"): Promise<T> {
-    return this.#write(kind, subresource ?? "apply", {
-      method: "PATCH",
-      path: pathOf(kind, object.metadata) + (subresource ? `/${subresource}` : ""),
-      query: { force: "true" },
-      contentType: "application/apply-patch+yaml",
-      body: typed(kind, object),
-    });
+  apply<T extends KubeObject>(kind: Kind<T>, object: T): Promise<T> {
+    const body = typed(kind, object);
+    const call = this.#objects.patch(body, undefined, undefined, fieldManager, true, PatchStrategy.ServerSideApply);
+    return this.#written(kind, "apply", call);
+  }
+
+  /** As `apply`, for the status of a custom resource. */
+  applyStatus<T extends KubeObject>(kind: Kind<T>, object: T): Promise<T> {
+    const [group = "", version = ""] = kind.apiVersion.split("/");
+    const { namespace = "", name } = object.metadata;
+    const call = this.#customObjects.patchNamespacedCustomObjectStatus(
+      { group, version, plural: kind.plural, namespace, name, body: typed(kind, object), fieldManager, force: true },
+      setHeaderOptions("Content-Type", PatchStrategy.ServerSideApply),
+    );
+    return this.#written(kind, "status", call);
   }
 
   /** A strategic merge patch, which only built-in kinds take. Undefined when there is no such object. */
-  patch<T extends KubeObject>(kind: Kind<T>, name: ObjectName, patch: object): Promise<T | undefined> {
-    const contentType = "application/strategic-merge-patch+json";
-    return unlessMissing(
-      this.#write(kind, "patch", { method: "PATCH", path: pathOf(kind, name), contentType, body: patch }),
-    );
+  patch<T extends KubeObject>(
+    kind: Kind<T>,
+    { namespace, name }: ObjectName,
+    patch: { readonly metadata?: object; readonly [field: string]: unknown },
+  ): Promise<T | undefined> {
+    const body = typed(kind, { ...patch, metadata: { ...patch.metadata, namespace, name } });
+    return unlessMissing(this.#written(kind, "patch", this.#objects.patch(body, undefined, undefined, fieldManager)));
   }
 
   /** Deletes this very object, and not a later one of its name. */
   async delete(kind: Kind, { metadata }: KubeObject): Promise<void> {
-    const body = { preconditions: { uid: metadata.uid } };
-    await unlessMissing(this.#write(kind, "delete", { method: "DELETE", path: pathOf(kind, metadata), body }));
+    const [object, options] = [typed(kind, { metadata }), { preconditions: { uid: metadata.uid } }];
+    const call = this.#objects.delete(object, undefined, undefined, undefined, undefined, undefined, options);
+    await unlessMissing(this.#written(kind, "delete", call));
   }
 
-  async #write<T extends KubeObject>(kind: Kind<T>, verb: string, call: Call): Promise<T> {
-    const written = await this.connection.json<T>({ ...call, query: { ...call.query, fieldManager } });
-    this.onWrite(kind, verb);
+  async #written<T extends KubeObject>(kind: Kind<T>, verb: string, call: Promise<unknown>): Promise<T> {
+    const written = asJson<T>(await call);
+    this.options.onWrite?.(kind, verb);
     return written;
   }
 }
 
-function pathOf({ apiVersion, plural }: Kind, { namespace, name }: Partial<ObjectName>): string {
-  const root = apiVersion.includes("/") ? "apis" : "api";
-  const segments = [...(namespace ? ["namespaces", namespace] : []), plural, ...(name ? [name] : [])];
-  return `/${root}/${apiVersion}/${segments.map(encodeURIComponent).join("/")}`;
+function httpLibrary(connection: Connection, timeoutMs: number | undefined): HttpLibrary {
+  return wrapHttpLibrary({
+    async send(request) {
+      const { pathname, search } = new URL(request.getUrl());
+      const json = request.getBody();
+      const answer = await connection.text({
+        method: request.getHttpMethod(),
+        path: pathname + search,
+        contentType: request.getHeaders()["Content-Type"],
+        body: typeof json === "string" ? escapeForYaml(json) : undefined,
+        timeoutMs,
+      });
+      const body = { text: async () => answer, binary: async () => Buffer.from(answer) };
+      return new ResponseContext(200, { "content-type": "application/json" }, body);
+    },
+  });
 }
 
-function typed({ apiVersion, kind }: Kind, object: KubeObject): object {
+/** The server reads the body of an apply as YAML, which refuses or folds some characters that JSON leaves bare. */
+function escapeForYaml(json: string): string {
+  const escaped = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return json.replace(/[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g, escaped);
+}
+
+function typed({ apiVersion, kind }: Kind, object: KubeObject): { metadata: ObjectName } & Omit<Kind, "plural"> {
   return { ...object, apiVersion, kind };
+}
+
+/** The library's models have Dates, where a watch gives text. */
+function asJson<T>(model: unknown): T {
+  return JSON.parse(JSON.stringify(model)) as T;
 }
 
 async function unlessMissing<T>(call: Promise<T>): Promise<T | undefined> {

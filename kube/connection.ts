@@ -1,36 +1,28 @@
 import http, { type IncomingMessage } from "node:http";
 import https from "node:https";
 import { text } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Credentials } from "./credentials.ts";
-
-/** The API server's refusal. */
-export class ApiError extends Error {
-  constructor(
-    readonly status: number,
-    message: string,
-  ) {
-    super(message);
-  }
-}
-
-export function hasStatus(error: unknown, ...statuses: number[]): boolean {
-  return error instanceof ApiError && statuses.includes(error.status);
-}
+import { ApiError, retryAfterMs } from "./errors.ts";
 
 export interface Call {
   readonly method: string;
+  /** It may have a query of its own. */
   readonly path: string;
   readonly query?: Readonly<Record<string, string | undefined>>;
-  readonly body?: object;
-  readonly contentType?: string;
-  /** For the whole exchange, to the body's last byte. */
-  readonly timeoutMs?: number;
-  readonly signal?: AbortSignal;
+  readonly body?: string | undefined;
+  readonly contentType?: string | undefined;
+  /** For the whole call, to the body's last byte. */
+  readonly timeoutMs?: number | undefined;
+  readonly signal?: AbortSignal | undefined;
 }
 
 const defaultTimeoutMs = 15_000;
 
-/** JSON over HTTP to the API server, with kept-alive sockets and a deadline on every call. */
+/**
+ * The HTTP transport to the API server. It replaces that of @kubernetes/client-node 1.4, which has no timeout, ignores
+ * `Retry-After`, and makes a TLS handshake for each call.
+ */
 export class Connection {
   readonly #transport: typeof http | typeof https;
   readonly #agent: http.Agent;
@@ -40,8 +32,24 @@ export class Connection {
     this.#agent = new this.#transport.Agent({ keepAlive: true, timeout: 30_000 });
   }
 
+  /** The response's body. A call that is refused with `Retry-After` is sent again then, if its deadline allows. */
+  async text(call: Call): Promise<string> {
+    let { timeoutMs = defaultTimeoutMs } = call;
+    const deadline = performance.now() + timeoutMs;
+    for (;;) {
+      try {
+        return await text(await this.#open({ ...call, timeoutMs }));
+      } catch (error) {
+        const waitMs = retryAfterMs(error);
+        timeoutMs = Math.floor(deadline - performance.now() - waitMs);
+        if (waitMs === 0 || timeoutMs <= 0) throw error;
+        await sleep(waitMs, undefined, { signal: call.signal });
+      }
+    }
+  }
+
   async json<T>(call: Call): Promise<T> {
-    return JSON.parse(await text(await this.#open(call))) as T;
+    return JSON.parse(await this.text(call)) as T;
   }
 
   /** The JSON values of a response that has one a line. */
@@ -63,12 +71,11 @@ export class Connection {
     const response = await this.#send(call, await this.credentials.authenticate());
     const status = response.statusCode ?? 0;
     if (status >= 200 && status < 300) return response;
-    throw new ApiError(status, causeIn(await text(response)) || `the API server answered ${status}`);
+    throw ApiError.fromResponse(status, await text(response), response.headers["retry-after"]);
   }
 
   #send(call: Call, authentication: https.RequestOptions): Promise<IncomingMessage> {
-    const { method, signal, contentType = "application/json", timeoutMs = defaultTimeoutMs } = call;
-    const body = call.body && serialise(call.body);
+    const { method, body, signal, contentType = "application/json", timeoutMs = defaultTimeoutMs } = call;
     const framing = body && { "content-type": contentType, "content-length": Buffer.byteLength(body) };
     const headers = { ...authentication.headers, ...framing, "user-agent": "stagecache" };
     const options = { agent: this.#agent, ...authentication, method, headers, signal };
@@ -96,19 +103,5 @@ export class Connection {
   /** Whatever silenced one socket has probably silenced the others. */
   #dropIdleSockets(): void {
     for (const socket of Object.values(this.#agent.freeSockets).flat()) socket?.destroy();
-  }
-}
-
-/** The server reads the body of an apply as YAML, which refuses or folds some characters that JSON leaves bare. */
-function serialise(body: object): string {
-  const escaped = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return JSON.stringify(body).replace(/[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g, escaped);
-}
-
-function causeIn(body: string): string | undefined {
-  try {
-    return (JSON.parse(body) as { message?: string }).message;
-  } catch {
-    return body.slice(0, 200).trim();
   }
 }

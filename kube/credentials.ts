@@ -21,8 +21,8 @@ export function findCredentials(): Promise<Credentials> {
   return tried(fromLibrary());
 }
 
-/** The same, but in a pod without the library, whose 75 MiB a proxy would rather spend on its cache. */
-export function findCredentialsLightly(): Promise<Credentials> {
+/** The same, but in a pod without the library, whose 60 MiB a proxy would rather spend on its cache. */
+export function findProxyCredentials(): Promise<Credentials> {
   if (!usesServiceAccount()) return findCredentials();
   const { KUBERNETES_SERVICE_HOST: host = "", KUBERNETES_SERVICE_PORT: port = "443" } = process.env;
   return tried(fromServiceAccount(new URL(`https://${formatAddress({ host, port: Number(port) })}`), serviceAccount));

@@ -1,7 +1,7 @@
 import { messageOf } from "../io/errors.ts";
 import type { Log } from "../io/log.ts";
 import type { KubeClient } from "./client.ts";
-import { hasStatus } from "./connection.ts";
+import { hasStatus, retryAfterMs } from "./errors.ts";
 import { type Lease, leases, type ObjectName } from "./objects.ts";
 import { pause } from "./retry.ts";
 
@@ -29,15 +29,15 @@ export class Election {
   /** Whether another was found to hold the Lease. */
   following = false;
   readonly #leaseSeconds: number;
-  /** Short enough that one dead socket does not cost the term. */
-  readonly #callMs: number;
+  readonly #client: KubeClient;
   #term: Term | undefined;
   #held: Lease | undefined;
   #seen = { resourceVersion: "", since: 0 };
 
   constructor(private readonly options: ElectionOptions) {
     this.#leaseSeconds = options.leaseSeconds ?? 15;
-    this.#callMs = (this.#leaseSeconds * 1000) / 3;
+    // A renewal starts a fifth into the Lease. With calls of a fifth at most, a lost one leaves time for another.
+    this.#client = options.client.withTimeout((this.#leaseSeconds * 1000) / 5);
   }
 
   get #leading(): boolean {
@@ -47,26 +47,30 @@ export class Election {
   /** Stands for election until the signal aborts, then frees the Lease for the next leader. */
   async run(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
-      await this.#round().catch((error: unknown) => {
+      const leaseMs = this.#leaseSeconds * 1000;
+      try {
+        await this.#tryAcquireOrRenew();
+        await pause(leaseMs / (this.#leading ? 5 : 15), signal);
+      } catch (error) {
         if (!hasStatus(error, 409))
           this.options.log.warn({ cause: messageOf(error) }, "cannot take or renew the Lease");
-      });
-      await pause((this.#leaseSeconds * 1000) / (this.#leading ? 5 : 15), signal);
+        await pause(Math.max(leaseMs / 30, retryAfterMs(error)), signal);
+      }
     }
     await this.#stepDown();
     await this.#release();
   }
 
-  async #round(): Promise<void> {
-    const { client, lease: name } = this.options;
+  async #tryAcquireOrRenew(): Promise<void> {
+    const [client, name] = [this.#client, this.options.lease];
     if (!this.#leading) await this.#stepDown();
-    const lease = await client.get(leases, name, this.#callMs);
+    const lease = await client.get(leases, name);
     this.following = lease !== undefined && !this.#isFree(lease);
     if (this.following) return this.#stepDown();
 
     const sent = performance.now();
     const claim = { metadata: lease?.metadata ?? name, spec: this.#claim(lease) };
-    this.#held = await (lease ? client.update(leases, claim, this.#callMs) : client.create(leases, claim));
+    this.#held = await (lease ? client.update(leases, claim) : client.create(leases, claim));
     this.#leadUntil(sent + (this.#leaseSeconds * 2000) / 3);
   }
 
@@ -107,6 +111,6 @@ export class Election {
     if (!this.#held) return;
     const freed = { ...this.#held, spec: { ...this.#held.spec, holderIdentity: "" } };
     // A conflict means that another holds it by now; after any other failure it expires.
-    await this.options.client.update(leases, freed, this.#callMs).catch(() => {});
+    await this.#client.update(leases, freed).catch(() => {});
   }
 }

@@ -1,84 +1,27 @@
-// The Kubernetes objects that we use, as plain JSON, with the fields that we read.
+// The library's object types, as JSON carries them. Only types are imported, so this loads none of its code.
+import type * as k8s from "@kubernetes/client-node";
 
-export interface ObjectMeta {
-  readonly name: string;
-  readonly namespace?: string;
-  readonly uid?: string;
-  readonly resourceVersion?: string;
-  readonly generation?: number;
-  readonly creationTimestamp?: string;
-  readonly deletionTimestamp?: string;
-  readonly labels?: Readonly<Record<string, string>>;
-  readonly annotations?: Readonly<Record<string, string>>;
-  readonly ownerReferences?: readonly ObjectReference[];
-  readonly managedFields?: readonly { readonly manager: string }[];
-}
+/** A model of the library, read-only and with its timestamps as text. */
+type Json<T> = T extends Date ? string : T extends object ? { readonly [Field in keyof T]: Json<T[Field]> } : T;
 
-export interface ObjectReference {
-  readonly apiVersion: string;
-  readonly kind: string;
-  readonly name: string;
-  readonly uid?: string;
-}
+export type ObjectMeta = Json<k8s.V1ObjectMeta> & { readonly name: string };
 
 export interface KubeObject {
   readonly metadata: ObjectMeta;
 }
 
-export interface ConfigMap extends KubeObject {
-  readonly data?: Readonly<Record<string, string>>;
-}
+/** The models make every field optional, also those that the API server requires. */
+type Stored<Model, Always extends keyof Model = never> = KubeObject &
+  Json<Omit<Model, "metadata"> & Required<Pick<Model, Always>>>;
 
-export interface Secret extends KubeObject {
-  readonly type?: string;
-  /** In base64. */
-  readonly data?: Readonly<Record<string, string>>;
-}
-
-export interface Service extends KubeObject {
-  readonly spec: {
-    readonly type?: string;
-    readonly clusterIP?: string;
-    readonly clusterIPs?: readonly string[];
-    readonly externalName?: string;
-    readonly publishNotReadyAddresses?: boolean;
-    readonly selector?: Readonly<Record<string, string>>;
-    readonly ports?: readonly {
-      readonly name?: string;
-      readonly port: number;
-      readonly targetPort?: string | number;
-    }[];
-  };
-}
-
-export interface Container {
-  readonly name: string;
-  readonly ports?: readonly { readonly name?: string; readonly containerPort: number }[];
-}
-
-export interface Pod extends KubeObject {
-  readonly spec: {
-    readonly containers: readonly Container[];
-    readonly initContainers?: readonly Container[];
-    readonly volumes?: readonly { readonly name: string }[];
-    readonly securityContext?: { readonly runAsUser?: number };
-  };
-  readonly status?: { readonly phase?: string; readonly podIP?: string };
-}
-
-export interface Lease extends KubeObject {
-  readonly spec?: {
-    readonly holderIdentity?: string;
-    readonly leaseDurationSeconds?: number;
-    readonly acquireTime?: string;
-    readonly renewTime?: string;
-    readonly leaseTransitions?: number;
-  };
-}
-
-export interface WebhookConfiguration extends KubeObject {
-  readonly webhooks?: readonly { readonly name: string; readonly clientConfig: { readonly caBundle?: string } }[];
-}
+export type ConfigMap = Stored<k8s.V1ConfigMap>;
+export type Secret = Stored<k8s.V1Secret>;
+export type Service = Stored<k8s.V1Service, "spec">;
+export type Pod = Stored<k8s.V1Pod, "spec">;
+export type Container = Json<k8s.V1Container>;
+export type Event = Stored<k8s.CoreV1Event>;
+export type Lease = Stored<k8s.V1Lease>;
+export type WebhookConfiguration = Stored<k8s.V1ValidatingWebhookConfiguration | k8s.V1MutatingWebhookConfiguration>;
 
 /** Where the API server keeps the objects of type `T`. */
 export interface Kind<T extends KubeObject = KubeObject> {
@@ -97,7 +40,7 @@ export const configMaps = defineKind<ConfigMap>("v1", "ConfigMap");
 export const secrets = defineKind<Secret>("v1", "Secret");
 export const services = defineKind<Service>("v1", "Service");
 export const pods = defineKind<Pod>("v1", "Pod");
-export const events = defineKind<KubeObject>("v1", "Event");
+export const events = defineKind<Event>("v1", "Event");
 export const leases = defineKind<Lease>("coordination.k8s.io/v1", "Lease");
 export const webhookConfigurations = ["Validating", "Mutating"].map((type) =>
   defineKind<WebhookConfiguration>("admissionregistration.k8s.io/v1", `${type}WebhookConfiguration`),

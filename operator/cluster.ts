@@ -1,5 +1,6 @@
+import type { KubeClient } from "../kube/client.ts";
+import { Informer, type InformerOptions } from "../kube/informer.ts";
 import { siteLabel } from "../kube/labels.ts";
-import { Mirror, type MirrorOptions } from "../kube/mirror.ts";
 import {
   type ConfigMap,
   configMaps,
@@ -14,32 +15,37 @@ import { injectLabel, secretLabel } from "./names.ts";
 import { type CustomResource, parts, sites } from "./resources.ts";
 import type { Settings } from "./settings.ts";
 
+/** What it takes to watch the cluster and to write to it. */
+export interface ClusterAccess extends InformerOptions {
+  readonly client: KubeClient;
+}
+
 /** All that the operator watches. */
 export interface Cluster {
-  readonly sites: Mirror<CustomResource>;
-  readonly parts: readonly Mirror<CustomResource>[];
+  readonly sites: Informer<CustomResource>;
+  readonly parts: readonly Informer<CustomResource>[];
   /** Those that their owners have labelled for our use. */
-  readonly secrets: Mirror<Secret>;
-  readonly services: Mirror<Service>;
-  readonly publishedConfigMaps: Mirror<ConfigMap>;
-  readonly publishedSecrets: Mirror<Secret>;
-  readonly fleetPods: Mirror<Pod>;
-  readonly sidecarPods: Mirror<Pod>;
+  readonly secrets: Informer<Secret>;
+  readonly services: Informer<Service>;
+  readonly publishedConfigMaps: Informer<ConfigMap>;
+  readonly publishedSecrets: Informer<Secret>;
+  readonly fleetPods: Informer<Pod>;
+  readonly sidecarPods: Informer<Pod>;
 }
 
 /** Resolves once everything has been listed, or with nothing when the signal aborts first. */
-export async function mirrorCluster(settings: Settings, options: MirrorOptions): Promise<Cluster | undefined> {
+export async function startInformers(settings: Settings, options: InformerOptions): Promise<Cluster | undefined> {
   const cluster: Cluster = {
-    sites: new Mirror(sites, {}, options),
-    parts: parts.map((kind) => new Mirror(kind, {}, options)),
-    secrets: new Mirror(secrets, { labelSelector: `${secretLabel}=true` }, options),
-    services: new Mirror(services, {}, options),
-    publishedConfigMaps: new Mirror(configMaps, { labelSelector: siteLabel }, options),
-    publishedSecrets: new Mirror(secrets, { labelSelector: siteLabel }, options),
-    fleetPods: new Mirror(pods, { namespace: settings.namespace, labelSelector: settings.proxySelector }, options),
-    sidecarPods: new Mirror(pods, { labelSelector: `${injectLabel}=true,${siteLabel}` }, options),
+    sites: new Informer(sites, {}, options),
+    parts: parts.map((kind) => new Informer(kind, {}, options)),
+    secrets: new Informer(secrets, { labelSelector: `${secretLabel}=true` }, options),
+    services: new Informer(services, {}, options),
+    publishedConfigMaps: new Informer(configMaps, { labelSelector: siteLabel }, options),
+    publishedSecrets: new Informer(secrets, { labelSelector: siteLabel }, options),
+    fleetPods: new Informer(pods, { namespace: settings.namespace, labelSelector: settings.proxySelector }, options),
+    sidecarPods: new Informer(pods, { labelSelector: `${injectLabel}=true,${siteLabel}` }, options),
   };
-  const mirrors: { synced: Promise<void> }[] = Object.values(cluster).flat();
-  await Promise.all(mirrors.map((mirror) => mirror.synced));
+  const informers: { synced: Promise<void> }[] = Object.values(cluster).flat();
+  await Promise.all(informers.map((informer) => informer.synced));
   return options.signal.aborted ? undefined : cluster;
 }

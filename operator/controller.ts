@@ -1,8 +1,8 @@
 import type { Clock } from "../io/clock.ts";
 import { messageOf } from "../io/errors.ts";
-import type { Mirror, MirrorOptions } from "../kube/mirror.ts";
+import type { Informer } from "../kube/informer.ts";
 import { type KubeObject, keyOf, nameOf } from "../kube/objects.ts";
-import type { Cluster } from "./cluster.ts";
+import type { Cluster, ClusterAccess } from "./cluster.ts";
 import type { OperatorMetrics } from "./metrics.ts";
 import { ownerAnnotation } from "./names.ts";
 import { Claims } from "./publish/claims.ts";
@@ -19,7 +19,7 @@ import type { TranslationRules } from "./translate/translate.ts";
 import { Translations } from "./translate/translations.ts";
 import { WorkQueue } from "./work-queue.ts";
 
-export interface ControllerOptions extends MirrorOptions {
+export interface ControllerOptions extends ClusterAccess {
   readonly settings: Settings;
   readonly rules: TranslationRules;
   readonly clock: Clock;
@@ -37,7 +37,7 @@ export class Controller {
   ) {
     this.#reporter = new Reporter(options.client, options.clock, options.log);
     this.#controlSites();
-    for (const mirror of cluster.parts) this.#controlParts(mirror);
+    for (const informer of cluster.parts) this.#controlParts(informer);
   }
 
   get queueDepth(): number {
@@ -74,26 +74,27 @@ export class Controller {
     });
 
     const made = [cluster.publishedConfigMaps, cluster.publishedSecrets, cluster.services];
-    for (const mirror of made) mirror.onChange((_, before, after) => [before, after].flatMap(ownerOf).forEach(enqueue));
+    for (const informer of made)
+      informer.onChange((_, before, after) => [before, after].flatMap(ownerOf).forEach(enqueue));
     cluster.sites.onChange(({ metadata }) => queue.addBackground(keyOf(metadata)));
 
     // The owners of what is published are among them, so the leftovers of a deleted Site are found too.
     const existing = [...cluster.sites.values()].sort(byAge).map(({ metadata }) => keyOf(metadata));
-    for (const site of new Set([...existing, ...made.flatMap((mirror) => [...mirror.values()].flatMap(ownerOf))])) {
+    for (const site of new Set([...existing, ...made.flatMap((informer) => [...informer.values()].flatMap(ownerOf))])) {
       if (reconciler.adopt(site)) queue.addBackground(site);
       else queue.add(site);
     }
   }
 
-  #controlParts(mirror: Mirror<CustomResource>): void {
-    const queue = this.#queue(mirror.kind.kind, 2, async (key) => {
-      const part = mirror.get(nameOf(key));
+  #controlParts(informer: Informer<CustomResource>): void {
+    const queue = this.#queue(informer.kind.kind, 2, async (key) => {
+      const part = informer.get(nameOf(key));
       if (!part) return;
-      const { errors, warnings } = check(mirror.kind.kind, part, this.options.settings);
-      await this.#reporter.report(mirror, part, partReport(errors, warnings));
+      const { errors, warnings } = check(informer.kind.kind, part, this.options.settings);
+      await this.#reporter.report(informer, part, partReport(errors, warnings));
     });
-    mirror.onChange(({ metadata }) => queue.add(keyOf(metadata)));
-    for (const { metadata } of mirror.values()) queue.addBackground(keyOf(metadata));
+    informer.onChange(({ metadata }) => queue.add(keyOf(metadata)));
+    for (const { metadata } of informer.values()) queue.addBackground(keyOf(metadata));
   }
 
   #queue(kind: string, concurrency: number, reconcile: (key: string) => Promise<void>): WorkQueue {

@@ -9,18 +9,18 @@ import { messageOf, UserError } from "../io/errors.ts";
 import { linkFetcher } from "../io/links.ts";
 import type { Log } from "../io/log.ts";
 import { KubeClient } from "../kube/client.ts";
+import { Connection } from "../kube/connection.ts";
 import { findCredentials, usesServiceAccount } from "../kube/credentials.ts";
 import { Election } from "../kube/election.ts";
-import type { MirrorOptions } from "../kube/mirror.ts";
 import { covers } from "../metadata/routing/hosts.ts";
 import { startAdminServer } from "./admin.ts";
-import { mirrorCluster } from "./cluster.ts";
+import { type ClusterAccess, startInformers } from "./cluster.ts";
 import { Controller } from "./controller.ts";
 import { OperatorMetrics } from "./metrics.ts";
 import type { Settings } from "./settings.ts";
 import { OriginRules } from "./translate/origins.ts";
 import type { TranslationRules } from "./translate/translate.ts";
-import { CertificateKeeper } from "./webhooks/certificate-keeper.ts";
+import { CertificateRotator } from "./webhooks/certificate-rotator.ts";
 import { expiryOf } from "./webhooks/certificates.ts";
 import type { InjectionSettings } from "./webhooks/inject.ts";
 import { startWebhookServer, type WebhookServer } from "./webhooks/server.ts";
@@ -32,7 +32,7 @@ export interface OperatorOptions extends Settings, InjectionSettings {
   readonly webhookListen?: Address | undefined;
 }
 
-interface Context extends MirrorOptions {
+interface Context extends ClusterAccess {
   readonly settings: OperatorOptions;
   readonly rules: TranslationRules;
   readonly metrics: OperatorMetrics;
@@ -45,7 +45,7 @@ export async function runOperator(settings: OperatorOptions, log: Log, signal: A
   const rules = translationRules(settings);
   const client = await connect(metrics);
   const onFailure: Context["onFailure"] = ({ kind }) => metrics.watchRestarts.inc({ kind });
-  const context: Context = { client, log, signal, onFailure, settings, rules, metrics };
+  const context: Context = { client, connection: client.connection, log, signal, onFailure, settings, rules, metrics };
 
   const identity = process.env.POD_NAME ?? `${hostname()}_${randomUUID()}`;
   const lead = (term: AbortSignal): Promise<void> => leadUntilEnded({ ...context, signal: term });
@@ -74,7 +74,9 @@ export async function runOperator(settings: OperatorOptions, log: Log, signal: A
 
 async function connect(metrics: OperatorMetrics): Promise<KubeClient> {
   const credentials = await findCredentials();
-  const client = new KubeClient(credentials, ({ kind }, verb) => metrics.writes.inc({ kind, verb }));
+  const client = new KubeClient(new Connection(credentials), {
+    onWrite: ({ kind }, verb) => metrics.writes.inc({ kind, verb }),
+  });
   // A person wants to hear at once. A pod does better to keep trying than to be restarted ever more slowly.
   if (!usesServiceAccount()) {
     await client.connection.json({ method: "GET", path: "/version" }).catch((error: unknown) => {
@@ -101,7 +103,7 @@ async function startWebhooks(address: Address, context: Context): Promise<Webhoo
   // An operator outside the cluster is called by the address on which it listens.
   const isCalledDirectly = !usesServiceAccount() && !["", "0.0.0.0", "::"].includes(address.host);
   const hosts = [`${name}.${namespace}.svc`, ...(isCalledDirectly ? [address.host] : [])];
-  new CertificateKeeper({
+  new CertificateRotator({
     ...context,
     clock,
     namespace,
@@ -118,7 +120,7 @@ async function startWebhooks(address: Address, context: Context): Promise<Webhoo
 /** Each term lists the cluster afresh, so that it starts from all that the last leader wrote. */
 async function leadUntilEnded(context: Context): Promise<void> {
   const { settings, metrics, signal } = context;
-  const cluster = await mirrorCluster(settings, context);
+  const cluster = await startInformers(settings, context);
   if (!cluster || signal.aborted) return;
   const controller = new Controller(cluster, { ...context, clock });
   metrics.leadership = controller;

@@ -89,7 +89,7 @@ export class WorkQueue {
       await this.options.work(key);
     } catch (error) {
       this.options.onFailure(key, error);
-      const retry = setTimeout(() => this.add(key), backoffMs(failures + 1, longestBackoffMs)).unref();
+      const retry = setTimeout(() => this.add(key), backoffMs(failures + 1, longestBackoffMs, error)).unref();
       this.#retries.set(key, { failures: failures + 1, timer: retry });
     }
   }

@@ -18,7 +18,7 @@ export function satisfies(live: unknown, wanted: unknown, field = ""): boolean {
 }
 
 /** The patch that removes the keys which others have added. An apply leaves them, and a proxy would read them. */
-export function withoutStrayKeys(live: WithData, wanted: WithData): object | undefined {
+export function withoutStrayKeys(live: WithData, wanted: WithData): Record<string, unknown> | undefined {
   const strays = Object.keys(live.data ?? {}).filter((key) => !Object.hasOwn(wanted.data ?? {}, key));
   if (strays.length === 0 && !live.binaryData) return undefined;
   return { data: Object.fromEntries(strays.map((key) => [key, null])), binaryData: null };

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { fieldManager, type KubeClient } from "../../kube/client.ts";
+import type { Informer } from "../../kube/informer.ts";
 import { siteLabel } from "../../kube/labels.ts";
-import type { Mirror } from "../../kube/mirror.ts";
 import { encodeSecret, type Kind, type KubeObject, keyOf, type Secret } from "../../kube/objects.ts";
 import type { Cluster } from "../cluster.ts";
 import { ownerAnnotation } from "../names.ts";
@@ -94,33 +94,33 @@ export class Publisher {
     return { ...fresh, ...live?.data };
   }
 
-  async #ensure<T extends KubeObject>(mirror: Mirror<T>, wanted: T): Promise<Ensured> {
-    const live = mirror.get(wanted.metadata);
+  async #ensure<T extends KubeObject>(informer: Informer<T>, wanted: T): Promise<Ensured> {
+    const live = informer.get(wanted.metadata);
     if (live && satisfies(live, wanted) && !withoutStrayKeys(live, wanted)) return { object: live };
 
-    const described = `${mirror.kind.kind} ${keyOf(wanted.metadata)}`;
-    if (!live?.metadata.labels?.[siteLabel] && (await this.#isAnothers(mirror.kind, wanted))) {
+    const described = `${informer.kind.kind} ${keyOf(wanted.metadata)}`;
+    if (!live?.metadata.labels?.[siteLabel] && (await this.#isForeign(informer.kind, wanted))) {
       throw new Error(`the ${described} exists and was not made by stagecache: rename it or the Site`);
     }
-    if (live && "immutable" in live && live.immutable) await this.client.delete(mirror.kind, live);
-    const applied = await this.client.apply(mirror.kind, wanted);
+    if (live && "immutable" in live && live.immutable) await this.client.delete(informer.kind, live);
+    const applied = await this.client.apply(informer.kind, wanted);
     const cleaning = withoutStrayKeys(applied, wanted);
-    const object = (cleaning && (await this.client.patch(mirror.kind, wanted.metadata, cleaning))) ?? applied;
-    mirror.remember(object);
+    const object = (cleaning && (await this.client.patch(informer.kind, wanted.metadata, cleaning))) ?? applied;
+    informer.remember(object);
     return { object, written: described };
   }
 
   /** In a tenant's namespace, a name that we would use may be taken. One of ours may only have lost its label. */
-  async #isAnothers(kind: Kind, { metadata }: KubeObject): Promise<boolean> {
+  async #isForeign(kind: Kind, { metadata }: KubeObject): Promise<boolean> {
     if (!metadata.ownerReferences) return false;
     const existing = await this.client.get(kind, metadata);
     return existing !== undefined && !existing.metadata.managedFields?.some(({ manager }) => manager === fieldManager);
   }
 
-  async #remove<T extends KubeObject>(mirror: Mirror<T>, name: SiteName, site: SiteName): Promise<void> {
-    const live = mirror.get(name);
+  async #remove<T extends KubeObject>(informer: Informer<T>, name: SiteName, site: SiteName): Promise<void> {
+    const live = informer.get(name);
     if (live?.metadata.annotations?.[ownerAnnotation] !== keyOf(site)) return;
-    await this.client.delete(mirror.kind, live);
-    mirror.forget(live);
+    await this.client.delete(informer.kind, live);
+    informer.forget(live);
   }
 }

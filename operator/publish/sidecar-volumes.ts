@@ -1,6 +1,7 @@
 import { messageOf } from "../../io/errors.ts";
-import type { Mirror, MirrorOptions } from "../../kube/mirror.ts";
+import type { Informer } from "../../kube/informer.ts";
 import { keyOf, nameOf, type Pod, pods } from "../../kube/objects.ts";
+import type { ClusterAccess } from "../cluster.ts";
 import { hasEnded, siteOf } from "../status/proxies.ts";
 import { WorkQueue } from "../work-queue.ts";
 
@@ -15,8 +16,8 @@ export class SidecarVolumes {
 
   /** @param lags whether some sidecar of the Site has yet to load what is published */
   constructor(
-    private readonly pods: Mirror<Pod>,
-    private readonly options: MirrorOptions,
+    private readonly pods: Informer<Pod>,
+    private readonly options: ClusterAccess,
     private readonly lags: (site: string) => boolean,
   ) {
     this.#queue = new WorkQueue({

@@ -29,7 +29,7 @@ export interface ProxiesOptions {
 const fleet = "fleet";
 const pollEveryMs = 2000;
 /** A busy proxy that misses a poll has not lost its Sites, and saying so would rewrite every status. */
-const missesForgiven = 2;
+const toleratedMisses = 2;
 const mostDetained = 50;
 
 /** Asks every proxy, again and again, what it has loaded and whom it detains. */
@@ -40,10 +40,10 @@ export class Proxies {
     private readonly cluster: Cluster,
     private readonly options: ProxiesOptions,
   ) {
-    for (const mirror of [cluster.fleetPods, cluster.sidecarPods]) {
-      const groupOf = mirror === cluster.fleetPods ? () => fleet : siteOf;
-      for (const pod of mirror.values()) this.#add(groupOf(pod), pod);
-      mirror.onChange((_, before, after) => {
+    for (const informer of [cluster.fleetPods, cluster.sidecarPods]) {
+      const groupOf = informer === cluster.fleetPods ? () => fleet : siteOf;
+      for (const pod of informer.values()) this.#add(groupOf(pod), pod);
+      informer.onChange((_, before, after) => {
         const [was, is] = [before, after].map((pod) => pod && [groupOf(pod), adminAddress(pod)]);
         if (isDeepStrictEqual(was, is)) return;
         if (before) this.#remove(groupOf(before), before);
@@ -90,18 +90,18 @@ export class Proxies {
     let misses = 0;
     while (!proxy.gone.signal.aborted && !this.options.signal.aborted) {
       try {
-        this.#heard(group, proxy, await fetchProxyStatus(proxy.address));
+        this.#record(group, proxy, await fetchProxyStatus(proxy.address));
         misses = 0;
       } catch (error) {
-        const lost = ++misses === missesForgiven + 1;
+        const lost = ++misses === toleratedMisses + 1;
         if (lost) this.options.log.warn({ ...proxy.address, cause: messageOf(error) }, "a proxy gives no status");
-        if (lost || !proxy.status) this.#heard(group, proxy, new Map());
+        if (lost || !proxy.status) this.#record(group, proxy, new Map());
       }
       await pause(pollEveryMs, proxy.gone.signal);
     }
   }
 
-  #heard(group: string, proxy: ProxyPod, status: ProxyStatus): void {
+  #record(group: string, proxy: ProxyPod, status: ProxyStatus): void {
     const before = proxy.status;
     proxy.status = status;
     const differs = (site: string): boolean => !before || !isDeepStrictEqual(before.get(site), status.get(site));

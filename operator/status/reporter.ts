@@ -3,13 +3,13 @@ import type { Clock } from "../../io/clock.ts";
 import { messageOf } from "../../io/errors.ts";
 import type { Log } from "../../io/log.ts";
 import type { KubeClient } from "../../kube/client.ts";
-import { hasStatus } from "../../kube/connection.ts";
-import type { Mirror } from "../../kube/mirror.ts";
+import { hasStatus } from "../../kube/errors.ts";
+import type { Informer } from "../../kube/informer.ts";
 import { events, type Kind, keyOf } from "../../kube/objects.ts";
 import type { CustomResource } from "../resources.ts";
 import { clip, nextStatus, type Report, readyOf, type Status } from "./status.ts";
 
-export interface Occurrence {
+export interface ResourceEvent {
   readonly type: "Normal" | "Warning";
   readonly reason: string;
   readonly message: string;
@@ -24,25 +24,25 @@ export class Reporter {
   ) {}
 
   /** @param judged the version of the resource that the report is about */
-  async report(mirror: Mirror<CustomResource>, judged: CustomResource, report: Report): Promise<void> {
+  async report(informer: Informer<CustomResource>, judged: CustomResource, report: Report): Promise<void> {
     const { namespace, name, uid } = judged.metadata;
-    const live = mirror.get(judged.metadata);
+    const live = informer.get(judged.metadata);
     if (!live || live.metadata.uid !== uid) return;
     const status = nextStatus({ ...judged, status: live.status }, report, this.clock.now());
     if (!status) return;
     try {
-      mirror.remember(await this.client.apply(mirror.kind, { metadata: { namespace, name, uid }, status }, "status"));
+      informer.remember(await this.client.applyStatus(informer.kind, { metadata: { namespace, name, uid }, status }));
     } catch (error) {
       if (hasStatus(error, 404)) return;
       throw error;
     }
-    for (const occurrence of occurrences(live.status, status)) await this.record(mirror.kind, judged, occurrence);
+    for (const change of eventsBetween(live.status, status)) await this.record(informer.kind, judged, change);
   }
 
-  /** An Event is a courtesy: one that cannot be written is not worth a retry. */
-  async record({ apiVersion, kind }: Kind, { metadata }: CustomResource, occurrence: Occurrence): Promise<void> {
+  /** Events are best effort: one that cannot be written is not worth a retry. */
+  async record({ apiVersion, kind }: Kind, { metadata }: CustomResource, change: ResourceEvent): Promise<void> {
     const { namespace, name, uid } = metadata;
-    const { type, reason, message } = occurrence;
+    const { type, reason, message } = change;
     this.log[type === "Normal" ? "info" : "warn"]({ kind, resource: keyOf(metadata), reason }, message);
     const time = new Date(this.clock.now()).toISOString();
     const event = {
@@ -62,12 +62,12 @@ export class Reporter {
   }
 }
 
-function occurrences(before: Status | undefined, after: Status): Occurrence[] {
+function eventsBetween(before: Status | undefined, after: Status): ResourceEvent[] {
   const [was, ready] = [readyOf(before), readyOf(after)];
   const isNews = was?.message !== ready?.message || before?.revision !== after.revision;
   // That a new ProcessingStages is valid is no news.
   const isRoutine = was === undefined && ready?.reason === "Valid";
-  const found: Occurrence[] = [];
+  const found: ResourceEvent[] = [];
   if (ready && isNews && !isRoutine) {
     found.push({ type: ready.status === "True" ? "Normal" : "Warning", reason: ready.reason, message: ready.message });
   }

@@ -16,7 +16,7 @@ import { describe, manifestFaults } from "./check.ts";
 import type { OriginRules, Services } from "./origins.ts";
 
 /** What one Site may see of the cluster. Resources and Secrets are those of its own namespace. */
-export interface Surroundings {
+export interface SiteLookups {
   resource(kind: string, name: string): CustomResource | undefined;
   secret(name: string): Secret | undefined;
   readonly services: Services;
@@ -73,21 +73,21 @@ export function refused(reason: Refused["reason"], causes: readonly string[]): R
 /** A Site and what it refers to, as what to publish or the reason not to. Links aside, it does no I/O. */
 export async function translate(
   site: CustomResource,
-  around: Surroundings,
+  lookups: SiteLookups,
   rules: TranslationRules,
 ): Promise<Translation> {
   const { namespace, name, uid = "", generation = 0 } = site.metadata;
-  const assembled = await assemble(site, around, rules);
+  const assembled = await assemble(site, lookups, rules);
   if (assembled.kind === "refused") return assembled;
   // Each Secret is read once, in one go, so that the revision is that of the values.
   const read = new Map<string, Secret | undefined>();
-  const compiled = compile(site, assembled, (secret) => read.set(secret, around.secret(secret)).get(secret), rules);
+  const compiled = compile(site, assembled, (secret) => read.set(secret, lookups.secret(secret)).get(secret), rules);
   if (compiled.kind === "refused") return compiled;
 
   const { mode } = assembled.spec;
   const { hosts, tls } = compiled.site;
   const origins = [...new Set(endpointsOf(compiled.site).map(({ host }) => host))];
-  const faults = mode === "fleet" ? await rules.origins.faults(origins, namespace, around.services) : [];
+  const faults = mode === "fleet" ? await rules.origins.faults(origins, namespace, lookups.services) : [];
   if (faults.length > 0) return refused("OriginNotAllowed", faults);
 
   const resource = { namespace, name, uid, generation };
@@ -116,13 +116,13 @@ export async function translate(
 
 async function assemble(
   site: CustomResource,
-  around: Surroundings,
+  lookups: SiteLookups,
   rules: TranslationRules,
 ): Promise<Assembled | Refused> {
   const faults = new Set(manifestFaults("Site", site));
   if (faults.size > 0) return refused("Invalid", [...faults]);
   const { spec, hostIndex, diagnostics } = translateSite({ ...site, kind: "Site" }, (kind, name) => {
-    const part = around.resource(kind, name);
+    const part = lookups.resource(kind, name);
     for (const fault of part ? manifestFaults(kind, part) : []) faults.add(fault);
     return part && { ...part, kind };
   });
@@ -142,7 +142,7 @@ async function assemble(
 function compile(
   { metadata }: CustomResource,
   { spec, hostIndex }: Assembled,
-  findSecret: Surroundings["secret"],
+  findSecret: SiteLookups["secret"],
   rules: TranslationRules,
 ): Compiled | Refused {
   const label = keyOf(metadata);

@@ -5,15 +5,15 @@ import { backoffMs } from "../../kube/retry.ts";
 import type { Cluster } from "../cluster.ts";
 import { type CustomResource, isEdit } from "../resources.ts";
 import { Dependencies } from "./dependencies.ts";
-import { refused, type Surroundings, type Translation, type TranslationRules, translate } from "./translate.ts";
+import { refused, type SiteLookups, type Translation, type TranslationRules, translate } from "./translate.ts";
 
 /** Only a Link takes longer. */
-const patienceMs = 50;
+const inlineWaitMs = 50;
 const longestLinkBackoffMs = 30_000;
 
 /** Each Site's translation, kept until something that it read has changed, or a failed Link is due another try. */
 export class Translations {
-  readonly #kept = new Map<string, Promise<Translation>>();
+  readonly #cache = new Map<string, Promise<Translation>>();
   readonly #linkFailures = new Map<string, number>();
   readonly #dependencies = new Dependencies();
   readonly #servicesByAddress = new Map<string, Service>();
@@ -32,9 +32,9 @@ export class Translations {
       this.#linkFailures.delete(keyOf(metadata));
       this.#expire(keyOf(metadata));
     });
-    for (const mirror of cluster.parts) {
-      mirror.onChange(({ metadata }, before, after) => {
-        if (isEdit(before, after)) this.#changed(`${mirror.kind.kind} ${keyOf(metadata)}`);
+    for (const informer of cluster.parts) {
+      informer.onChange(({ metadata }, before, after) => {
+        if (isEdit(before, after)) this.#changed(`${informer.kind.kind} ${keyOf(metadata)}`);
       });
     }
   }
@@ -42,36 +42,36 @@ export class Translations {
   /** Undefined while a Link is being fetched, so that a slow server holds up no other Site. `onStale` follows. */
   async of(site: CustomResource): Promise<Translation | undefined> {
     const key = keyOf(site.metadata);
-    const translation = this.#kept.get(key) ?? this.#begin(key, site);
-    const finished = await Promise.race([translation, sleep(patienceMs, undefined, { ref: false })]);
+    const translation = this.#cache.get(key) ?? this.#begin(key, site);
+    const finished = await Promise.race([translation, sleep(inlineWaitMs, undefined, { ref: false })]);
     if (!finished) void translation.then(() => this.onStale(key));
     return finished;
   }
 
   /** Why the Site may not use these origins. */
   originFaults(site: CustomResource, hosts: readonly string[]): Promise<string[]> {
-    return this.rules.origins.faults(hosts, site.metadata.namespace, this.#surroundings(site).services);
+    return this.rules.origins.faults(hosts, site.metadata.namespace, this.#lookups(site).services);
   }
 
   #begin(key: string, site: CustomResource): Promise<Translation> {
     const failed = (error: unknown): Translation => refused("Invalid", [messageOf(error)]);
-    const translation = translate(site, this.#surroundings(site), this.rules).catch(failed);
-    this.#kept.set(key, translation);
+    const translation = translate(site, this.#lookups(site), this.rules).catch(failed);
+    this.#cache.set(key, translation);
     void this.#retryLinks(key, translation);
     return translation;
   }
 
   async #retryLinks(key: string, translation: Promise<Translation>): Promise<void> {
     const result = await translation;
-    if (this.#kept.get(key) !== translation) return;
+    if (this.#cache.get(key) !== translation) return;
     if (result.kind === "accepted" || result.reason !== "LinkFailed") return void this.#linkFailures.delete(key);
     const failures = (this.#linkFailures.get(key) ?? 0) + 1;
     this.#linkFailures.set(key, failures);
     await sleep(backoffMs(failures, longestLinkBackoffMs), undefined, { ref: false });
-    if (this.#kept.get(key) === translation) this.#expire(key);
+    if (this.#cache.get(key) === translation) this.#expire(key);
   }
 
-  #surroundings({ metadata }: CustomResource): Surroundings {
+  #lookups({ metadata }: CustomResource): SiteLookups {
     const { cluster } = this;
     const { namespace } = metadata;
     const read = <T>(subject: string, value: T): T => {
@@ -80,8 +80,8 @@ export class Translations {
     };
     return {
       resource: (kind, name) => {
-        const mirror = cluster.parts.find((candidate) => candidate.kind.kind === kind);
-        return read(`${kind} ${namespace}/${name}`, mirror?.get({ namespace, name }));
+        const informer = cluster.parts.find((candidate) => candidate.kind.kind === kind);
+        return read(`${kind} ${namespace}/${name}`, informer?.get({ namespace, name }));
       },
       secret: (name) => read(`Secret ${namespace}/${name}`, cluster.secrets.get({ namespace, name })),
       services: {
@@ -104,7 +104,7 @@ export class Translations {
   }
 
   #expire(site: string): void {
-    this.#kept.delete(site);
+    this.#cache.delete(site);
     this.#dependencies.forget(site);
     this.onStale(site);
   }

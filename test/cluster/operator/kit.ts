@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { beforeAll, expect, onTestFinished } from "vitest";
-import { configMaps, pods } from "../../../kube/objects.ts";
+import { configMaps, type KubeObject, pods } from "../../../kube/objects.ts";
 import { parts, sites } from "../../../operator/resources.ts";
 import { open, read } from "../../kit/client.ts";
 import { kubectl } from "../kit/commands.ts";
@@ -117,20 +117,20 @@ export const siteAnswering = (body: string, ...hosts: string[]) => ({
 });
 
 export async function configMapNames(namespace: string) {
-  return (await admin.list(configMaps, { namespace })).items.map(({ metadata }) => metadata.name);
+  const path = `/api/v1/namespaces/${namespace}/configmaps`;
+  const { items } = await admin.connection.json<{ items: KubeObject[] }>({ method: "GET", path });
+  return items.map(({ metadata }) => metadata.name);
 }
 
 /** This cluster has no kubelet, so a test says itself that a pod runs: here, on this port. */
 export async function runPod(namespace: string, name: string, labels: Record<string, string>, adminAddress: string) {
   await kubectl("create", "serviceaccount", "default", "--namespace", namespace).catch(() => {});
-  const ports = [{ name: "admin", containerPort: Number(adminAddress.split(":")[1]) }];
+  const [podIP, port] = adminAddress.split(":");
+  const ports = [{ name: "admin", containerPort: Number(port) }];
   const spec = { containers: [{ name: "proxy", image: "stagecache", ports }] };
   const pod = await admin.create(pods, { metadata: { namespace, name, labels }, spec });
-  await admin.apply(
-    pods,
-    { metadata: { namespace, name }, status: { phase: "Running", podIP: "127.0.0.1" } } as never,
-    "status",
-  );
+  const running = JSON.stringify({ status: { phase: "Running", podIP } });
+  await kubectl("patch", "pod", name, "--namespace", namespace, "--subresource=status", "--patch", running);
   onTestFinished(() => admin.delete(pods, pod));
   return pod;
 }

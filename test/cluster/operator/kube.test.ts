@@ -1,9 +1,10 @@
 import { readFile } from "node:fs/promises";
 import { expect, test } from "vitest";
-import { KubeClient } from "../../../kube/client.ts";
+import type { KubeClient } from "../../../kube/client.ts";
+import { Connection } from "../../../kube/connection.ts";
 import { findCredentials, fromServiceAccount } from "../../../kube/credentials.ts";
 import { Election } from "../../../kube/election.ts";
-import { Mirror } from "../../../kube/mirror.ts";
+import { Informer } from "../../../kube/informer.ts";
 import { configMaps, leases } from "../../../kube/objects.ts";
 import { replaceFile, temporaryDirectory } from "../../kit/files.ts";
 import { kubectl } from "../kit/commands.ts";
@@ -12,23 +13,23 @@ import { admin, clientOnBadLink, newNamespace, silent, untilTestEnds } from "./a
 const put = (namespace: string, name: string, value: string) =>
   admin.apply(configMaps, { metadata: { namespace, name }, data: { value } });
 
-function mirrorOf(client: KubeClient, namespace: string) {
+function informerOf(client: KubeClient, namespace: string) {
   const changes: string[] = [];
-  const mirror = new Mirror(
+  const informer = new Informer(
     configMaps,
     { namespace },
-    { client, log: silent, signal: untilTestEnds(), watchSeconds: 1 },
+    { connection: client.connection, log: silent, signal: untilTestEnds(), watchSeconds: 1 },
   );
-  mirror.onChange(({ metadata }, _, after) => changes.push(`${metadata.name}=${after?.data?.value}`));
-  return { mirror, changes };
+  informer.onChange(({ metadata }, _, after) => changes.push(`${metadata.name}=${after?.data?.value}`));
+  return { informer, changes };
 }
 
 test("a watch that goes silent is replaced, and only what changed meanwhile is reported", async () => {
   const namespace = await newNamespace();
   const [doomed] = await Promise.all(["doomed", "edited", "same"].map((name) => put(namespace, name, "1")));
   const { client, silence } = await clientOnBadLink();
-  const { mirror, changes } = mirrorOf(client, namespace);
-  await mirror.synced;
+  const { informer, changes } = informerOf(client, namespace);
+  await informer.synced;
   await put(namespace, "edited", "2");
   await expect.poll(() => changes.slice(3), { interval: 5 }).toEqual(["edited=2"]);
 
@@ -44,7 +45,7 @@ test("a server that drops every connection is asked ever more slowly, and never 
   const { client, link } = await clientOnBadLink();
   link.refusing = true;
   const began = performance.now();
-  const { changes } = mirrorOf(client, namespace);
+  const { changes } = informerOf(client, namespace);
   await expect.poll(() => link.connections).toBeGreaterThanOrEqual(5);
   expect(performance.now() - began).toBeGreaterThan(100 + 200 + 400 + 800);
   link.refusing = false;
@@ -68,8 +69,8 @@ test("a service account's token is used as soon as it rotates", async () => {
     "ca.crt": await readFile(`${process.env.CLUSTER_DIR}/cert`),
     token: "expired",
   });
-  const client = new KubeClient(fromServiceAccount((await findCredentials()).server, folder));
-  const groups = () => client.connection.json({ method: "GET", path: "/apis" });
+  const connection = new Connection(fromServiceAccount((await findCredentials()).server, folder));
+  const groups = () => connection.json({ method: "GET", path: "/apis" });
   await expect(groups()).rejects.toMatchObject({ status: 401 });
   await replaceFile(`${folder}/token`, await kubectl("create", "token", "proxy", "--namespace", namespace));
   await expect(groups()).resolves.toHaveProperty("groups");

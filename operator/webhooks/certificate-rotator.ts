@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Clock } from "../../io/clock.ts";
 import { messageOf } from "../../io/errors.ts";
-import { hasStatus } from "../../kube/connection.ts";
-import { Mirror, type MirrorOptions } from "../../kube/mirror.ts";
+import { hasStatus } from "../../kube/errors.ts";
+import { Informer } from "../../kube/informer.ts";
 import {
   decodeSecret,
   encodeSecret,
@@ -11,10 +11,11 @@ import {
   type WebhookConfiguration,
   webhookConfigurations,
 } from "../../kube/objects.ts";
+import type { ClusterAccess } from "../cluster.ts";
 import { WorkQueue } from "../work-queue.ts";
 import { type Certificates, renewCertificates } from "./certificates.ts";
 
-export interface KeeperOptions extends MirrorOptions {
+export interface RotatorOptions extends ClusterAccess {
   readonly clock: Clock;
   readonly namespace: string;
   /** Of both webhook configurations. */
@@ -31,36 +32,36 @@ const checkEveryMs = 3_600_000;
  * Keeps the webhook's certificates in a Secret, and their bundle in the webhook configurations.
  * Every replica does so, for a new one must be ready before it leads. Of two racing writes, the API server takes one.
  */
-export class CertificateKeeper {
-  readonly #secret: Mirror<Secret>;
-  readonly #configurations: Mirror<WebhookConfiguration>[];
+export class CertificateRotator {
+  readonly #secret: Informer<Secret>;
+  readonly #configurations: Informer<WebhookConfiguration>[];
 
-  constructor(private readonly options: KeeperOptions) {
+  constructor(private readonly options: RotatorOptions) {
     const { namespace, name } = options;
-    this.#secret = new Mirror(secrets, { namespace, fieldSelector: `metadata.name=${name}-webhook` }, options);
+    this.#secret = new Informer(secrets, { namespace, fieldSelector: `metadata.name=${name}-webhook` }, options);
     const scope = { fieldSelector: `metadata.name=${name}` };
-    this.#configurations = webhookConfigurations.map((kind) => new Mirror(kind, scope, options));
+    this.#configurations = webhookConfigurations.map((kind) => new Informer(kind, scope, options));
     void this.#start();
   }
 
   async #start(): Promise<void> {
     const { log, signal } = this.options;
-    const mirrors = [this.#secret, ...this.#configurations];
-    await Promise.all(mirrors.map((mirror) => mirror.synced));
+    const informers = [this.#secret, ...this.#configurations];
+    await Promise.all(informers.map((informer) => informer.synced));
     const onFailure = (_key: string, error: unknown): void => {
       if (!hasStatus(error, 409)) log.warn({ cause: messageOf(error) }, "cannot renew the webhook's certificate");
     };
-    const queue = new WorkQueue({ concurrency: 1, signal, work: () => this.#keep(), onFailure });
+    const queue = new WorkQueue({ concurrency: 1, signal, work: () => this.#reconcile(), onFailure });
     const check = (): void => queue.add("certificates");
-    for (const mirror of mirrors) mirror.onChange(check);
+    for (const informer of informers) informer.onChange(check);
     setInterval(check, checkEveryMs).unref();
     check();
   }
 
-  async #keep(): Promise<void> {
+  async #reconcile(): Promise<void> {
     const certificates = await this.#renew();
     const caBundle = Buffer.from(certificates["ca.crt"]).toString("base64");
-    for (const mirror of this.#configurations) await this.#trust(mirror, caBundle);
+    for (const informer of this.#configurations) await this.#trust(informer, caBundle);
     this.options.serve(certificates);
   }
 
@@ -80,14 +81,14 @@ export class CertificateKeeper {
     return certificates;
   }
 
-  async #trust(mirror: Mirror<WebhookConfiguration>, caBundle: string): Promise<void> {
-    const configuration = mirror.get({ name: this.options.name });
+  async #trust(informer: Informer<WebhookConfiguration>, caBundle: string): Promise<void> {
+    const configuration = informer.get({ name: this.options.name });
     const stale = configuration?.webhooks?.filter(({ clientConfig }) => clientConfig.caBundle !== caBundle) ?? [];
     if (!configuration || stale.length === 0) return;
-    const patched = await this.options.client.patch(mirror.kind, configuration.metadata, {
+    const patched = await this.options.client.patch(informer.kind, configuration.metadata, {
       metadata: { resourceVersion: configuration.metadata.resourceVersion },
       webhooks: stale.map(({ name }) => ({ name, clientConfig: { caBundle } })),
     });
-    if (patched) mirror.remember(patched);
+    if (patched) informer.remember(patched);
   }
 }
