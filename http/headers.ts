@@ -79,14 +79,18 @@ export class HeaderList {
     const { raw } = this;
     for (let at = from; at < raw.length; at += 2) {
       const candidate = raw[at] as string;
-      if (candidate.length === name.length && sameName(candidate, name)) return at;
+      if (sameName(candidate, name)) return at;
     }
     return -1;
   }
 }
 
-// Compares in place: `toLowerCase` would allocate for every field of every lookup.
-function sameName(candidate: string, lower: string): boolean {
+/** Compares in place: `toLowerCase` would allocate for every field of every lookup. */
+export function sameName(candidate: string, lower: string): boolean {
+  return candidate.length === lower.length && sameLetters(candidate, lower);
+}
+
+function sameLetters(candidate: string, lower: string): boolean {
   for (let at = 0; at < lower.length; at++) {
     const code = candidate.charCodeAt(at);
     if ((code >= 65 && code <= 90 ? code + 32 : code) !== lower.charCodeAt(at)) return false;
@@ -132,4 +136,10 @@ export function listMembers(value: string | undefined): string[] {
     .split(",")
     .map((member) => member.trim())
     .filter((member) => member !== "");
+}
+
+/** Whether a comma-separated list of tokens has this one, which is given in lower case. */
+export function hasMember(value: string | undefined, member: string): boolean {
+  if (value === undefined) return false;
+  return value.includes(",") ? listMembers(value).includes(member) : sameName(value, member);
 }
