@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { isIP, isIPv6 } from "node:net";
+import { LRUCache } from "lru-cache";
 import type { Reader, Response } from "maxmind";
 import type { GeoIp, GeoLocation } from "../metadata/compile/context.ts";
 import { messageOf, UserError } from "./errors.ts";
@@ -20,13 +21,12 @@ const rememberedAddresses = 10_000;
 /** @param paths MMDB files, with commas between: places and networks usually come in two */
 export async function openGeoip(paths: string): Promise<GeoIp> {
   const readers = await Promise.all(paths.split(",").map(openReader));
-  const remembered = new Map<string, GeoLocation>();
+  const remembered = new LRUCache<string, GeoLocation>({ max: rememberedAddresses });
   return {
     locate(ip: string): GeoLocation {
       let location = remembered.get(ip);
       if (!location) {
         location = locationOf(Object.assign({}, ...readers.map((reader) => lookUp(reader, ip))));
-        if (remembered.size >= rememberedAddresses) remembered.clear();
         remembered.set(ip, location);
       }
       return location;

@@ -3,7 +3,7 @@ import type { GeoIp } from "./context.ts";
 export type SecretLookup = (storeId: string, key: string) => string | undefined;
 
 /** What a Site depends on besides its text. */
-export interface Surroundings {
+export interface CompileEnvironment {
   /** `elsewhere`: the fleet has a database, and the result will not serve here. */
   readonly geoip?: GeoIp | "elsewhere" | undefined;
   readonly secret?: SecretLookup | undefined;
@@ -17,7 +17,7 @@ export interface Surroundings {
  */
 export type Purpose = "serve" | "admit" | "check";
 
-export interface CompileOptions extends Surroundings {
+export interface CompileOptions extends CompileEnvironment {
   readonly purpose: Purpose;
 }
 

@@ -57,8 +57,10 @@ function compileLevel(written: unknown, inherited: Policy, context: SiteContext)
   const { metadata, paths } = context.parse(hostMetadata, written) ?? { metadata: [], paths: [] };
   const policy = compileList(metadata, context.at("metadata"), inherited);
   context.compilation.policies.push(policy);
-  const { pathMatchMethod: _, ...heritage } = policy;
-  const below = paths.flatMap((path, at) => compilePath(path, heritage, context.at("paths", at).placed("path")) ?? []);
+  const { pathMatchMethod: _, ...passedDown } = policy;
+  const below = paths.flatMap(
+    (path, at) => compilePath(path, passedDown, context.at("paths", at).placed("path")) ?? [],
+  );
   return { policy, paths: below };
 }
 

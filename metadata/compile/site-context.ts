@@ -1,6 +1,6 @@
 import type { z } from "zod";
+import type { Cursor } from "../documents/cursor.ts";
 import type { Diagnostic, Severity } from "../documents/diagnostic.ts";
-import type { Cursor } from "../documents/origin.ts";
 import type { Policy } from "../policy.ts";
 import { type FieldPath, type Finding, quote, read } from "../schema/reader.ts";
 import { nearest } from "../schema/suggest.ts";
@@ -115,7 +115,7 @@ export class SiteContext implements CompileContext {
   #reportFinding({ kind, path, message, fix }: Finding): void {
     const cursor = this.root.normalised(...this.path).written(...path);
     if (kind !== "link") {
-      this.#report(kind === "slip" ? "warning" : "error", message, { fix }, cursor);
+      this.#report(kind === "warning" ? "warning" : "error", message, { fix }, cursor);
       return;
     }
     const { purpose } = this.compilation.options;

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
+import { Cursor } from "../documents/cursor.ts";
 import { type Diagnostic, distinct, hasErrors } from "../documents/diagnostic.ts";
 import { formatBytes, limits, nestsTooDeep, siteText, tooDeep } from "../documents/limits.ts";
-import { Cursor } from "../documents/origin.ts";
 import type { CompiledSite } from "../routing/snapshot.ts";
 import type { Site } from "../site.ts";
 import { certificateFault } from "./certificate.ts";
@@ -10,7 +10,7 @@ import { compileHosts } from "./routes.ts";
 import { Compilation, SiteContext } from "./site-context.ts";
 
 /** A Site before it is compiled. */
-export interface SiteDraft extends Pick<Site, "label" | "id" | "resource" | "tls"> {
+export interface SiteDocument extends Pick<Site, "label" | "id" | "resource" | "tls"> {
   /** As it was written, with its Links resolved if they are to be. */
   readonly hostIndex: unknown;
   /** Whether it was written without a host, so that it may be a mere part of a configuration. */
@@ -28,15 +28,15 @@ export interface SiteResult {
 }
 
 /** Compiles one Site by itself. It never throws, so that no Site can harm another. */
-export function compileSite(draft: SiteDraft, options: CompileOptions): SiteResult {
+export function compileSite(document: SiteDocument, options: CompileOptions): SiteResult {
   const compilation = new Compilation(options);
-  compilation.partial = draft.partial ?? false;
-  compilation.takesFragments = draft.bare === true && options.purpose === "check";
-  const context = new SiteContext(compilation, "host", new Cursor(draft.hostIndex));
+  compilation.partial = document.partial ?? false;
+  compilation.takesFragments = document.bare === true && options.purpose === "check";
+  const context = new SiteContext(compilation, "host", new Cursor(document.hostIndex));
   let compiled: CompiledSite | undefined;
   try {
-    const text = textWithinLimits(draft.hostIndex, context);
-    if (text !== undefined) compiled = compile(draft, text, context);
+    const text = textWithinLimits(document.hostIndex, context);
+    if (text !== undefined) compiled = compile(document, text, context);
   } catch (error) {
     context.error(`stagecache failed to compile this: ${String(error)}`, { fix: "please report it as a bug" });
   }
@@ -51,7 +51,11 @@ function textWithinLimits(hostIndex: unknown, context: SiteContext): string | un
   return siteText(hostIndex) ?? void context.error(tooLarge, { fix });
 }
 
-function compile({ label, id, resource, tls, hostIndex }: SiteDraft, text: string, context: SiteContext): CompiledSite {
+function compile(
+  { label, id, resource, tls, hostIndex }: SiteDocument,
+  text: string,
+  context: SiteContext,
+): CompiledSite {
   const { compilation } = context;
   const hosts: string[] = [];
   const digest = createHash("sha256").update(text).digest("hex").slice(0, 16);

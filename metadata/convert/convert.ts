@@ -1,12 +1,12 @@
 import { stringify } from "yaml";
 import { ZodError } from "zod";
+import { candidatesOf, type FileSite } from "../documents/candidates.ts";
 import type { Contents } from "../documents/contents.ts";
+import { Cursor } from "../documents/cursor.ts";
 import { type Diagnostic, hasErrors } from "../documents/diagnostic.ts";
-import { candidatesOf, type Draft } from "../documents/drafts.ts";
 import { FileReader } from "../documents/file-reader.ts";
 import { type LinkFetcher, resolveLinks } from "../documents/links.ts";
 import { Loader } from "../documents/loader.ts";
-import { Cursor } from "../documents/origin.ts";
 import type { ConfigFile } from "../documents/parse.ts";
 import { ResourceIndex } from "../documents/resource-index.ts";
 import { specOf } from "../resources/translate.ts";
@@ -37,8 +37,8 @@ export async function convert(files: readonly ConfigFile[], options: ConvertOpti
   const read = await new FileReader().read(files);
   const resources = new ResourceIndex(read.contents.resources);
   const hosts: Host[] = [];
-  for (const { draft } of [...read.published, ...candidatesOf(read, resources)]) {
-    if (draft) hosts.push(...(await hostsOf(draft, options, diagnostics)));
+  for (const { document } of [...read.published, ...candidatesOf(read, resources)]) {
+    if (document) hosts.push(...(await hostsOf(document, options, diagnostics)));
   }
   diagnostics.push(...losses(read.contents, resources, options));
   if (hosts.length === 0 && !hasErrors(diagnostics)) {
@@ -57,17 +57,17 @@ async function check(files: readonly ConfigFile[], fetchLink?: LinkFetcher): Pro
   return diagnostics.filter(({ severity }) => severity !== "note");
 }
 
-async function hostsOf(draft: Draft, options: ConvertOptions, diagnostics: Diagnostic[]): Promise<Host[]> {
+async function hostsOf(document: FileSite, options: ConvertOptions, diagnostics: Diagnostic[]): Promise<Host[]> {
   const { fetchLink, hosts: names } = options;
-  const resolution = fetchLink && (await resolveLinks(draft.hostIndex, fetchLink));
+  const resolution = fetchLink && (await resolveLinks(document.hostIndex, fetchLink));
   diagnostics.push(...(resolution?.diagnostics ?? []).filter(({ severity }) => severity === "error"));
   try {
-    const hosts = readHosts(resolution?.value ?? draft.hostIndex);
-    return draft.bare && names ? hosts.flatMap((level) => names.map((host) => ({ ...level, host }))) : hosts;
+    const hosts = readHosts(resolution?.value ?? document.hostIndex);
+    return document.bare && names ? hosts.flatMap((level) => names.map((host) => ({ ...level, host }))) : hosts;
   } catch (error) {
     if (!(error instanceof ZodError)) throw error;
-    const message = `${draft.label} has a Link in place of a host, a path or a pattern`;
-    diagnostics.push({ severity: "error", file: draft.file, message, fix: "pass --resolve-links" });
+    const message = `${document.label} has a Link in place of a host, a path or a pattern`;
+    diagnostics.push({ severity: "error", file: document.file, message, fix: "pass --resolve-links" });
     return [];
   }
 }

@@ -2,13 +2,13 @@ import { isManifest, readManifest } from "../resources/manifests.ts";
 import type { Resource } from "../resources/schemas.ts";
 import { isRecord, quote } from "../schema/reader.ts";
 import { nearest } from "../schema/suggest.ts";
+import type { Cursor } from "./cursor.ts";
 import type { Diagnostic } from "./diagnostic.ts";
 import { isLink } from "./links.ts";
-import type { Cursor } from "./origin.ts";
 import type { ParsedFile } from "./parse.ts";
 import { pause } from "./pause.ts";
 
-/** What files hold, sorted into the three forms of input. Every value is marked with its origin. */
+/** What files hold, sorted into the three forms of input. Every value is marked with its provenance. */
 export interface Contents {
   /** The custom resources, and Secrets. */
   readonly resources: Resource[];
@@ -58,9 +58,9 @@ function sort(written: Cursor, contents: Contents): void {
 }
 
 /** A Link that names no type is for GenericMetadata in a list, and for a HostIndex when it is the whole document. */
-function linksToHostIndex({ value, origin }: Cursor): boolean {
+function linksToHostIndex({ value, provenance }: Cursor): boolean {
   if (!isLink(value)) return false;
-  return value.type === undefined ? origin.path.length === 0 : String(value.type).toLowerCase() === "mi.hostindex";
+  return value.type === undefined ? provenance.path.length === 0 : String(value.type).toLowerCase() === "mi.hostindex";
 }
 
 /** Editors find the JSON Schema by this key. */

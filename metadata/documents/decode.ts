@@ -1,9 +1,9 @@
-import { SyntaxFault } from "./diagnostic.ts";
+import { ParseError } from "./diagnostic.ts";
 import { limits, tooLarge } from "./limits.ts";
 
 /** The text of a file in UTF-8 or UTF-16, without byte-order marks, and with `\n` for every kind of line end. */
 export function decode(content: Uint8Array | string): string {
-  if (content.length > limits.fileBytes) throw new SyntaxFault(tooLarge);
+  if (content.length > limits.fileBytes) throw new ParseError(tooLarge);
   const text = typeof content === "string" ? content : decodeBytes(content);
   // Joining files leaves marks at the start of later lines too.
   return text.replace(/\r\n?/g, "\n").replace(/(?<![^\n])\uFEFF+/g, "");
@@ -16,7 +16,7 @@ function decodeBytes(bytes: Uint8Array): string {
   } catch {
     const text = new TextDecoder(encoding).decode(bytes);
     const line = text.slice(0, text.indexOf("\uFFFD")).split(/\r\n?|\n/).length;
-    throw new SyntaxFault(`line ${line} is not valid ${encoding.toUpperCase()}`, undefined, "save the file as UTF-8");
+    throw new ParseError(`line ${line} is not valid ${encoding.toUpperCase()}`, undefined, "save the file as UTF-8");
   }
 }
 
@@ -24,9 +24,9 @@ function decodeBytes(bytes: Uint8Array): string {
 function encodingOf(bytes: Uint8Array): string {
   const [first, second, third, fourth] = bytes;
   if ((first === 0 && second === 0) || (third === 0 && fourth === 0)) {
-    throw new SyntaxFault("the file is binary, or in UTF-32", undefined, "save it as UTF-8");
+    throw new ParseError("the file is binary, or in UTF-32", undefined, "save it as UTF-8");
   }
-  if (first === 0x1f && second === 0x8b) throw new SyntaxFault("the file is compressed", undefined, "unpack it");
+  if (first === 0x1f && second === 0x8b) throw new ParseError("the file is compressed", undefined, "unpack it");
   if ((first === 0xff && second === 0xfe) || second === 0) return "utf-16le";
   return (first === 0xfe && second === 0xff) || first === 0 ? "utf-16be" : "utf-8";
 }

@@ -58,7 +58,7 @@ export function distinct(diagnostics: readonly Diagnostic[]): Diagnostic[] {
 }
 
 /** A fault that stops a file from being read at all. */
-export class SyntaxFault extends Error {
+export class ParseError extends Error {
   constructor(
     message: string,
     /** In the decoded text. */

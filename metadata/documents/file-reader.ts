@@ -1,6 +1,6 @@
+import type { Candidate } from "./candidates.ts";
 import { type Contents, contentsOf, joinContents } from "./contents.ts";
 import { type Diagnostic, hasErrors } from "./diagnostic.ts";
-import type { Candidate } from "./drafts.ts";
 import { type ConfigFile, type ParsedFile, parseFile } from "./parse.ts";
 import { pause } from "./pause.ts";
 import { type PublishedFiles, readPublished, separatePublished } from "./published.ts";

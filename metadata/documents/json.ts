@@ -1,5 +1,5 @@
 import { type FieldPath, quote } from "../schema/reader.ts";
-import { SyntaxFault } from "./diagnostic.ts";
+import { ParseError } from "./diagnostic.ts";
 import { limits, tooDeep } from "./limits.ts";
 import { numberOrText, type Syntax } from "./syntax.ts";
 
@@ -7,7 +7,7 @@ type Offsets = Map<unknown, Map<string | number, number>>;
 
 /**
  * `JSON.parse` tells no positions, lets a repeated key win silently, and refuses the wrapped strings of the drafts.
- * Comments and a comma before a closing bracket are accepted as slips.
+ * Comments and a comma before a closing bracket are accepted with a warning.
  */
 export function parseJson(text: string): Syntax {
   const parser = new Parser(text, undefined);
@@ -16,7 +16,7 @@ export function parseJson(text: string): Syntax {
   const locate = (offsets: Offsets = new Map()) => ({ root: new Parser(text, offsets).document(), offsets });
   return {
     value,
-    slips: parser.slips,
+    warnings: parser.warnings,
     offsetOf(path: FieldPath): number | undefined {
       located ??= locate();
       const parent = path.slice(0, -1).reduce((part, key) => (part as Record<string, unknown>)?.[key], located.root);
@@ -31,7 +31,7 @@ const escapeSequence = /\\(?:["\\/bfnrt]|u[0-9a-fA-F]{4})/y;
 const words: Readonly<Record<string, unknown>> = { true: true, false: false, null: null };
 
 class Parser {
-  readonly slips: { offset: number; message: string }[] = [];
+  readonly warnings: { offset: number; message: string }[] = [];
   #at = 0;
 
   constructor(
@@ -49,7 +49,7 @@ class Parser {
     const char = this.#peek();
     if (char === '"') return this.#string();
     if (char === "{" || char === "[") {
-      if (depth > limits.nesting) throw new SyntaxFault(tooDeep, this.#at);
+      if (depth > limits.nesting) throw new ParseError(tooDeep, this.#at);
       return char === "{" ? this.#object(depth) : this.#array(depth);
     }
     const token = this.#match(scalar);
@@ -64,8 +64,7 @@ class Parser {
       if (this.#peek() !== '"') throw this.#unexpected("a field name in double quotes");
       const start = this.#at;
       const key = this.#string();
-      if (Object.hasOwn(object, key))
-        throw new SyntaxFault(`the field ${quote(key)} is given twice`, start, "keep one");
+      if (Object.hasOwn(object, key)) throw new ParseError(`the field ${quote(key)} is given twice`, start, "keep one");
       if (this.#peek() !== ":") throw this.#unexpected('":"');
       this.#at++;
       this.offsets?.get(object)?.set(key, start);
@@ -100,7 +99,7 @@ class Parser {
     const offset = this.#at;
     if (char === closer) this.#at++;
     else if (this.#open(closer)) return true;
-    else this.#slip(offset, "JSON allows no comma after the last member");
+    else this.#warn(offset, "JSON allows no comma after the last member");
     return false;
   }
 
@@ -109,7 +108,7 @@ class Parser {
     let value = "";
     for (;;) {
       stringStop.lastIndex = this.#at;
-      if (!stringStop.test(this.text)) throw new SyntaxFault("this string never ends", start, 'close it with "');
+      if (!stringStop.test(this.text)) throw new ParseError("this string never ends", start, 'close it with "');
       const stop = stringStop.lastIndex - 1;
       value += this.text.slice(this.#at, stop);
       this.#at = stop;
@@ -123,12 +122,12 @@ class Parser {
   #special(): string {
     const offset = this.#at;
     if (this.#match(/\n\s*/y) !== undefined) {
-      this.#slip(offset, "JSON allows no line break in a string; it is read as a space");
+      this.#warn(offset, "JSON allows no line break in a string; it is read as a space");
       return " ";
     }
     if (this.text[offset] !== "\\") return this.text.charAt(this.#at++);
     const escaped = this.#match(escapeSequence);
-    if (escaped === undefined) throw new SyntaxFault("unknown escape in a string", offset, "write a backslash as \\\\");
+    if (escaped === undefined) throw new ParseError("unknown escape in a string", offset, "write a backslash as \\\\");
     return JSON.parse(`"${escaped}"`);
   }
 
@@ -138,7 +137,7 @@ class Parser {
       const offset = this.#at;
       const char = this.text[offset];
       if (char === " " || char === "\n" || char === "\t" || char === "\u00a0") this.#at++;
-      else if (char === "/" && this.#match(/\/\/.*|\/\*[\s\S]*?\*\//y)) this.#slip(offset, "JSON allows no comments");
+      else if (char === "/" && this.#match(/\/\/.*|\/\*[\s\S]*?\*\//y)) this.#warn(offset, "JSON allows no comments");
       else return char;
     }
   }
@@ -150,15 +149,15 @@ class Parser {
     return token;
   }
 
-  #slip(offset: number, message: string): void {
-    if (!this.slips.some((slip) => slip.message === message)) this.slips.push({ offset, message });
+  #warn(offset: number, message: string): void {
+    if (!this.warnings.some((warning) => warning.message === message)) this.warnings.push({ offset, message });
   }
 
   // One character only: what follows may be a secret.
-  #unexpected(expected: string): SyntaxFault {
+  #unexpected(expected: string): ParseError {
     const char = this.text[this.#at];
     const found = char === undefined ? "the end of the file" : quote(char);
     const fix = /['‘’“”]/.test(char ?? "") ? 'use straight double quotes (")' : undefined;
-    return new SyntaxFault(`invalid JSON: expected ${expected}, found ${found}`, this.#at, fix);
+    return new ParseError(`invalid JSON: expected ${expected}, found ${found}`, this.#at, fix);
   }
 }

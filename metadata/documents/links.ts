@@ -1,9 +1,9 @@
 import { setMaxListeners } from "node:events";
 import { findDefinition } from "../compile/registry.ts";
 import { isRecord, quote } from "../schema/reader.ts";
+import { Cursor } from "./cursor.ts";
 import { type Diagnostic, hasErrors } from "./diagnostic.ts";
 import { formatBytes, limits, tooDeep } from "./limits.ts";
-import { Cursor } from "./origin.ts";
 import { parseFile } from "./parse.ts";
 
 export interface Linked {
@@ -50,7 +50,7 @@ interface Place {
   readonly listed: boolean;
 }
 
-class LinkFault extends Error {}
+class LinkError extends Error {}
 
 class Resolver {
   readonly diagnostics: Diagnostic[] = [];
@@ -75,10 +75,10 @@ class Resolver {
 
   async #resolveAnew(cursor: Cursor, value: object, place: Place): Promise<unknown> {
     try {
-      if (place.depth > limits.nesting) throw new LinkFault(tooDeep);
+      if (place.depth > limits.nesting) throw new LinkError(tooDeep);
       return isLink(value) ? await this.#follow(cursor, value, place) : await this.#copy(cursor, value, place);
     } catch (error) {
-      if (!(error instanceof LinkFault)) throw error;
+      if (!(error instanceof LinkError)) throw error;
       this.diagnostics.push({ severity: "error", ...cursor.location, message: error.message });
       return value;
     }
@@ -104,13 +104,13 @@ class Resolver {
     this.diagnostics.push(...parsed.diagnostics);
     const [target] = parsed.documents;
     if (hasErrors(parsed.diagnostics) || parsed.documents.length > 1 || !isRecord(target?.value)) {
-      throw new LinkFault(`${nameOf(url)} does not hold one object`);
+      throw new LinkError(`${nameOf(url)} does not hold one object`);
     }
 
     const enveloped = "generic-metadata-value" in target.value;
     const type = enveloped ? target.value["generic-metadata-type"] : served;
     if (link.type !== undefined && type !== undefined && !sameType(link.type, type)) {
-      throw new LinkFault(`the Link asks for ${quote(link.type)}, and ${nameOf(url)} holds ${quote(type)}`);
+      throw new LinkError(`the Link asks for ${quote(link.type)}, and ${nameOf(url)} holds ${quote(type)}`);
     }
     const wanted = enveloped && !place.listed ? target.written("generic-metadata-value") : target;
     const value = await this.resolve(wanted, { ...place, chain: [...place.chain, found] });
@@ -120,15 +120,15 @@ class Resolver {
 
   #admit(link: { href: string }, chain: readonly URL[]): URL {
     const other = Object.keys(link).find((key) => key !== "href" && key !== "type");
-    if (other !== undefined) throw new LinkFault(`a Link has only "href" and "type", not ${quote(other)}`);
+    if (other !== undefined) throw new LinkError(`a Link has only "href" and "type", not ${quote(other)}`);
     const base = chain.at(-1)?.href;
     const url = URL.canParse(link.href, base) ? new URL(link.href, base) : undefined;
-    if (url?.protocol !== "http:" && url?.protocol !== "https:") throw new LinkFault("href is no http or https URL");
-    if (chain.some(({ href }) => href === url.href)) throw new LinkFault(`${nameOf(url)} links back to itself`);
+    if (url?.protocol !== "http:" && url?.protocol !== "https:") throw new LinkError("href is no http or https URL");
+    if (chain.some(({ href }) => href === url.href)) throw new LinkError(`${nameOf(url)} links back to itself`);
     if (chain.length >= limits.linkDepth)
-      throw new LinkFault(`Links lead deeper than the limit of ${limits.linkDepth}`);
+      throw new LinkError(`Links lead deeper than the limit of ${limits.linkDepth}`);
     if (++this.#links > limits.linksPerSite) {
-      throw new LinkFault(`the Site has more Links than the limit of ${limits.linksPerSite}`);
+      throw new LinkError(`the Site has more Links than the limit of ${limits.linksPerSite}`);
     }
     return url;
   }
@@ -138,11 +138,11 @@ class Resolver {
     this.#fetched.set(url.href, pending);
     const linked = await pending.catch((error: Error) => {
       const late = `the Site's Links took longer than the limit of ${limits.linkMilliseconds / 1000} s`;
-      throw new LinkFault(`cannot fetch ${nameOf(url)}: ${this.#deadline.aborted ? late : error.message}`);
+      throw new LinkError(`cannot fetch ${nameOf(url)}: ${this.#deadline.aborted ? late : error.message}`);
     });
     this.#bytes += linked.content.length;
     if (this.#bytes <= limits.fileBytes) return linked;
-    throw new LinkFault(`the Site's Links add up to more than the limit of ${formatBytes(limits.fileBytes)}`);
+    throw new LinkError(`the Site's Links add up to more than the limit of ${formatBytes(limits.fileBytes)}`);
   }
 }
 

@@ -1,11 +1,11 @@
-import type { CompileOptions, Purpose, Surroundings } from "../compile/options.ts";
+import type { CompileEnvironment, CompileOptions, Purpose } from "../compile/options.ts";
 import { checkResource } from "../resources/check.ts";
 import { namespaceOf, specOf } from "../resources/translate.ts";
 import { buildSnapshot } from "../routing/snapshot.ts";
 import type { Snapshot } from "../site.ts";
+import { type Candidate, candidatesOf } from "./candidates.ts";
 import { settleClaims } from "./claims.ts";
 import { type Diagnostic, distinct, hasErrors } from "./diagnostic.ts";
-import { type Candidate, candidatesOf } from "./drafts.ts";
 import { FileReader } from "./file-reader.ts";
 import { LinkJobs } from "./link-jobs.ts";
 import type { LinkFetcher } from "./links.ts";
@@ -43,8 +43,8 @@ export class Loader {
     this.#links = options.fetchLink && new LinkJobs(options.fetchLink, options.onLateLinks);
   }
 
-  async load(files: readonly ConfigFile[], surroundings: Surroundings = {}): Promise<Load> {
-    const options = { ...surroundings, purpose: this.options.purpose };
+  async load(files: readonly ConfigFile[], environment: CompileEnvironment = {}): Promise<Load> {
+    const options = { ...environment, purpose: this.options.purpose };
     const read = await this.#reader.read(files);
     const resources = new ResourceIndex(read.contents.resources);
     const compiled = await this.#compile([read.published, candidatesOf(read, resources, options.secret)], options);
@@ -86,11 +86,13 @@ export class Loader {
 
   /** An entry whose host cannot be read may be any Site that its file had, so those stay. */
   #withUnaccounted(outcomes: readonly Outcome[]): readonly Outcome[] {
-    const unclear = outcomes.filter(({ candidate, diagnostics }) => candidate.draft?.unnamed && hasErrors(diagnostics));
+    const unclear = outcomes.filter(
+      ({ candidate, diagnostics }) => candidate.document?.unnamed && hasErrors(diagnostics),
+    );
     if (unclear.length === 0) return outcomes;
-    const files = new Set(unclear.map(({ candidate }) => candidate.draft?.file));
+    const files = new Set(unclear.map(({ candidate }) => candidate.document?.file));
     const keys = new Set(outcomes.map(({ candidate }) => candidate.key));
-    const gone = [...this.#inForce].filter(([key, { draft }]) => !keys.has(key) && files.has(draft.file));
+    const gone = [...this.#inForce].filter(([key, { document }]) => !keys.has(key) && files.has(document.file));
     return [
       ...outcomes,
       ...gone.map(([key, version]) => ({ candidate: { key, diagnostics: [] }, version, diagnostics: [] })),

@@ -24,7 +24,7 @@ test.each([
   }
 });
 
-test("a wrapped string, a comment and a last comma in JSON are slips", async () => {
+test("a wrapped string, a comment and a last comma in JSON draw warnings", async () => {
   const { values, diagnostics } = await parse('// about\n{"a": "x\n     or y",\n "b": [1,],\n}', "a.json");
   expect(values).toEqual([{ a: "x or y", b: [1] }]);
   expect(diagnostics).toMatchObject([1, 2, 4].map((line) => ({ severity: "warning", line })));

@@ -1,7 +1,7 @@
+import { Cursor, setProvenance } from "./cursor.ts";
 import { decode } from "./decode.ts";
-import { type Diagnostic, type Position, SyntaxFault } from "./diagnostic.ts";
+import { type Diagnostic, ParseError, type Position } from "./diagnostic.ts";
 import { parseJson } from "./json.ts";
-import { Cursor, setOrigin } from "./origin.ts";
 import { pause } from "./pause.ts";
 import type { Syntax } from "./syntax.ts";
 
@@ -31,13 +31,13 @@ export async function parseFile({ name, content, fault }: ConfigFile, earlier?: 
   const diagnostics: Diagnostic[] = [];
   const syntaxes = new Map<string, Syntax>();
   const refuse = (error: unknown, place: (offset?: number) => Position | undefined): void => {
-    if (!(error instanceof SyntaxFault)) throw error;
+    if (!(error instanceof ParseError)) throw error;
     diagnostics.push({ severity: "error", file: name, ...place(error.offset), message: error.message, fix: error.fix });
   };
 
   let chunks: Chunk[] = [];
   try {
-    if (fault !== undefined) throw new SyntaxFault(`cannot read the file: ${fault}`);
+    if (fault !== undefined) throw new ParseError(`cannot read the file: ${fault}`);
     chunks = splitDocuments(decode(content));
   } catch (error) {
     refuse(error, () => undefined);
@@ -47,7 +47,7 @@ export async function parseFile({ name, content, fault }: ConfigFile, earlier?: 
     try {
       const syntax = earlier?.syntaxes.get(chunk.text) ?? (await parseChunk(chunk.text, name));
       syntaxes.set(chunk.text, syntax);
-      for (const { offset, message } of syntax.slips) {
+      for (const { offset, message } of syntax.warnings) {
         diagnostics.push({ severity: "warning", file: name, ...place(offset), message });
       }
       if (syntax.value === null) continue;
@@ -63,9 +63,9 @@ export async function parseFile({ name, content, fault }: ConfigFile, earlier?: 
   return { documents, diagnostics, syntaxes };
 }
 
-function rootOf(value: unknown, file: string, positionOf: Cursor["origin"]["positionOf"]): Cursor {
+function rootOf(value: unknown, file: string, positionOf: Cursor["provenance"]["positionOf"]): Cursor {
   // A document that was parsed earlier may stand on other lines now.
-  return new Cursor(setOrigin(value, { file, path: [], positionOf }), { file, path: [], positionOf });
+  return new Cursor(setProvenance(value, { file, path: [], positionOf }), { file, path: [], positionOf });
 }
 
 async function parseChunk(text: string, name: string): Promise<Syntax> {

@@ -1,7 +1,7 @@
 import { basename, dirname } from "node:path";
 import { publishedKeys, readSecretsFile, readSiteFile } from "../resources/publication.ts";
+import type { Candidate } from "./candidates.ts";
 import { type Diagnostic, hasErrors } from "./diagnostic.ts";
-import type { Candidate } from "./drafts.ts";
 import { type ConfigFile, parseFile } from "./parse.ts";
 
 /** The files of one Site's ConfigMap and Secret. */
@@ -61,7 +61,13 @@ export async function readPublished(folder: string, files: PublishedFiles): Prom
   const resource = { namespace, name, uid, generation, ...(complete && { revision }) };
   return {
     key: folder,
-    draft: { label: `${namespace}/${name}`, id: uid, resource, tls: kept?.tls, hostIndex: documents[0]?.value ?? {} },
+    document: {
+      label: `${namespace}/${name}`,
+      id: uid,
+      resource,
+      tls: kept?.tls,
+      hostIndex: documents[0]?.value ?? {},
+    },
     secret: (storeId, key) => kept?.secrets.find((use) => use.storeId === storeId && use.key === key)?.value,
     diagnostics,
     waiting: complete ? undefined : waiting,

@@ -3,8 +3,8 @@ import type { SecretManifest } from "../resources/manifests.ts";
 import type { Resource } from "../resources/schemas.ts";
 import { labelOf, namespaceOf } from "../resources/translate.ts";
 import { nearest } from "../schema/suggest.ts";
+import { Cursor } from "./cursor.ts";
 import type { Diagnostic } from "./diagnostic.ts";
-import { Cursor } from "./origin.ts";
 
 /** The resources of a configuration, by kind, namespace and name. */
 export class ResourceIndex {

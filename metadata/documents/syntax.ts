@@ -3,7 +3,7 @@ import type { FieldPath } from "../schema/reader.ts";
 /** One JSON or YAML document. Offsets are counted in its own text. */
 export interface Syntax {
   readonly value: unknown;
-  readonly slips: readonly { readonly offset: number; readonly message: string }[];
+  readonly warnings: readonly { readonly offset: number; readonly message: string }[];
   /** Where a field's name or a list's entry starts. A call may parse again, so that good files pay nothing. */
   offsetOf(path: FieldPath): number | undefined;
 }

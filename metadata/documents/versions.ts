@@ -2,16 +2,16 @@ import { createHash } from "node:crypto";
 import type { CompileOptions, SecretUse } from "../compile/options.ts";
 import { compileSite } from "../compile/site.ts";
 import type { CompiledSite } from "../routing/snapshot.ts";
+import { type Candidate, type FileSite, splitByHost } from "./candidates.ts";
+import { Cursor } from "./cursor.ts";
 import { type Diagnostic, hasErrors } from "./diagnostic.ts";
-import { type Candidate, type Draft, splitByHost } from "./drafts.ts";
 import { siteText } from "./limits.ts";
 import type { LinkJobs } from "./link-jobs.ts";
 import { hasLinks, type Resolution } from "./links.ts";
-import { Cursor } from "./origin.ts";
 
 /** A Site that compiled, with all that it was compiled from. */
 export interface Version extends CompiledSite {
-  readonly draft: Draft;
+  readonly document: FileSite;
   readonly fingerprint: string;
   readonly geoip: CompileOptions["geoip"];
   readonly secrets: readonly SecretUse[];
@@ -31,30 +31,30 @@ export async function nextVersion(
   given: CompileOptions,
   links: LinkJobs | undefined,
 ): Promise<Outcome> {
-  const { draft, waiting, diagnostics: known } = candidate;
-  if (draft === undefined) return { candidate, version: inForce, diagnostics: known };
+  const { document, waiting, diagnostics: known } = candidate;
+  if (document === undefined) return { candidate, version: inForce, diagnostics: known };
   // A Site that was deleted and made again inherits nothing.
-  const lastGood = inForce?.draft.id === draft.id ? inForce : undefined;
+  const lastGood = inForce?.document.id === document.id ? inForce : undefined;
   if (waiting && lastGood) return { candidate, version: lastGood, diagnostics: [waiting] };
 
   const options = { ...given, secret: candidate.secret };
-  const fingerprint = lastGood?.draft === draft ? lastGood.fingerprint : fingerprintOf(draft);
+  const fingerprint = lastGood?.document === document ? lastGood.fingerprint : fingerprintOf(document);
   if (!hasErrors(known) && lastGood && lastGood.fingerprint === fingerprint && isCurrent(lastGood, options)) {
-    return { candidate, version: { ...lastGood, draft }, diagnostics: [] };
+    return { candidate, version: { ...lastGood, document }, diagnostics: [] };
   }
 
-  const fetching = links !== undefined && hasLinks(draft.hostIndex);
-  const resolution = fetching ? await links.resolve(candidate.key, fingerprint, draft.hostIndex) : undefined;
-  const linked = fetching ? withLinks(draft, resolution) : draft;
+  const fetching = links !== undefined && hasLinks(document.hostIndex);
+  const resolution = fetching ? await links.resolve(candidate.key, fingerprint, document.hostIndex) : undefined;
+  const linked = fetching ? withLinks(document, resolution) : document;
   const result = linked && compileSite(linked, options);
   if (waiting && !result?.compiled) return { candidate, version: undefined, diagnostics: [waiting] };
   const all = known.concat(resolution?.diagnostics ?? [], result?.diagnostics ?? []);
   if (!result?.compiled || hasErrors(all)) return { candidate, version: lastGood, diagnostics: all };
-  const version = { ...result.compiled, draft, fingerprint, geoip: options.geoip, secrets: result.secrets };
+  const version = { ...result.compiled, document, fingerprint, geoip: options.geoip, secrets: result.secrets };
   return { candidate, version, diagnostics: all };
 }
 
-function fingerprintOf({ hostIndex, ...identity }: Draft): string {
+function fingerprintOf({ hostIndex, ...identity }: FileSite): string {
   return createHash("sha256")
     .update(JSON.stringify(identity))
     .update(siteText(hostIndex) ?? "")
@@ -67,10 +67,10 @@ function isCurrent({ geoip, secrets }: Version, options: CompileOptions): boolea
   );
 }
 
-function withLinks(draft: Draft, resolution: Resolution | undefined): Draft | undefined {
+function withLinks(document: FileSite, resolution: Resolution | undefined): FileSite | undefined {
   if (resolution === undefined || hasErrors(resolution.diagnostics)) return undefined;
   const hostIndex = resolution.value;
   // Where a Link stood for the HostMatch itself, the Site's name is known only now.
-  const [named, ...more] = draft.unnamed ? splitByHost(new Cursor(hostIndex)) : [];
-  return named && more.length === 0 ? named : { ...draft, hostIndex };
+  const [named, ...more] = document.unnamed ? splitByHost(new Cursor(hostIndex)) : [];
+  return named && more.length === 0 ? named : { ...document, hostIndex };
 }

@@ -1,5 +1,5 @@
 import { Composer, type CST, type Document, isSeq, Lexer, Parser, YAMLParseError } from "yaml";
-import { SyntaxFault } from "./diagnostic.ts";
+import { ParseError } from "./diagnostic.ts";
 import { limits, tooDeep } from "./limits.ts";
 import { pause } from "./pause.ts";
 
@@ -49,7 +49,7 @@ async function tokenise(text: string): Promise<CST.Token[]> {
     for (const token of parser.next(lexeme)) tokens.push(token);
     // Composing recurses, and V8 ends the process if the stack runs out while it compiles a regular expression.
     // Besides the open collections, the parser's stack holds the document and a scalar.
-    if (parser.stack.length > limits.nesting + 2) throw new SyntaxFault(tooDeep, parser.offset - lexeme.length);
+    if (parser.stack.length > limits.nesting + 2) throw new ParseError(tooDeep, parser.offset - lexeme.length);
     if (++count % lexemesPerStep === 0) await pause();
   }
   return tokens.concat([...parser.end()]);

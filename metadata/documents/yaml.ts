@@ -1,6 +1,6 @@
 import { type Document, isAlias, isMap, isNode, isPair, isScalar, isSeq, type YAMLError } from "yaml";
 import { type FieldPath, quote } from "../schema/reader.ts";
-import { SyntaxFault } from "./diagnostic.ts";
+import { ParseError } from "./diagnostic.ts";
 import { limits, tooDeep } from "./limits.ts";
 import { pause } from "./pause.ts";
 import { numberOrText, type Syntax } from "./syntax.ts";
@@ -17,7 +17,7 @@ export async function parseYaml(text: string): Promise<Syntax> {
   const value = toValue(document);
   await pause();
   checkExpansion(value, 1, { left: limits.yamlValues });
-  return { value, slips: [], offsetOf: locator(text, new WeakRef(document)) };
+  return { value, warnings: [], offsetOf: locator(text, new WeakRef(document)) };
 }
 
 const quoteIt = "put the value in quotes";
@@ -31,19 +31,19 @@ const fixes: Partial<Record<YAMLError["code"], string>> = {
 };
 
 /** What copying from a web page leaves on the line of an error, and the eye does not see. */
-function pastingFault(text: string, offset: number): SyntaxFault | undefined {
+function pastingFault(text: string, offset: number): ParseError | undefined {
   const [line = ""] = text.slice(text.lastIndexOf("\n", offset - 1) + 1).split("\n", 1);
-  if (line.startsWith("```")) return new SyntaxFault("this is a Markdown fence", offset, "remove the line");
+  if (line.startsWith("```")) return new ParseError("this is a Markdown fence", offset, "remove the line");
   if (/(?:^ *|[:-])\u00a0/.test(line))
-    return new SyntaxFault("this line has a no-break space", offset, "retype its spaces");
+    return new ParseError("this line has a no-break space", offset, "retype its spaces");
   return undefined;
 }
 
-function explain({ code, message, pos: [offset] }: YAMLError): SyntaxFault {
-  if (code === "TAG_RESOLVE_FAILED") return new SyntaxFault('YAML reads a leading "!" as a tag', offset, quoteIt);
-  if (code === "MULTIPLE_DOCS") return new SyntaxFault("a second document starts here", offset, "put --- before it");
+function explain({ code, message, pos: [offset] }: YAMLError): ParseError {
+  if (code === "TAG_RESOLVE_FAILED") return new ParseError('YAML reads a leading "!" as a tag', offset, quoteIt);
+  if (code === "MULTIPLE_DOCS") return new ParseError("a second document starts here", offset, "put --- before it");
   const cause = message.replace(/: ".*$/s, "").slice(0, 120);
-  return new SyntaxFault(`invalid YAML: ${cause}`, offset, fixes[code]);
+  return new ParseError(`invalid YAML: ${cause}`, offset, fixes[code]);
 }
 
 /** Refuses what YAML would misread in silence, and keeps the spelling of numbers. */
@@ -52,9 +52,9 @@ function inspect(node: unknown, anchors: Set<string>): void {
   if (!isNode(node)) return;
   const offset = node.range?.[0];
   if (node.anchor) anchors.add(node.anchor);
-  if (node.tag === "!") throw new SyntaxFault('YAML drops a leading "!"', offset, quoteIt);
+  if (node.tag === "!") throw new ParseError('YAML drops a leading "!"', offset, quoteIt);
   if (isAlias(node) && !anchors.has(node.source)) {
-    throw new SyntaxFault('YAML reads a leading "*" as an alias, and there is no such anchor', offset, quoteIt);
+    throw new ParseError('YAML reads a leading "*" as an alias, and there is no such anchor', offset, quoteIt);
   }
   if (isScalar(node) && typeof node.value === "number") node.value = numberOrText(node.source ?? "");
   if (isMap(node)) checkKeys(node.items.map(({ key }) => key));
@@ -65,9 +65,9 @@ function checkKeys(keys: readonly unknown[]): void {
   const seen = new Set<string>();
   for (const key of keys) {
     const offset = isNode(key) ? key.range?.[0] : undefined;
-    if (!isScalar(key)) throw new SyntaxFault("a field's name must be text", offset, "is this an unrendered template?");
+    if (!isScalar(key)) throw new ParseError("a field's name must be text", offset, "is this an unrendered template?");
     const name = key.source ?? String(key.value);
-    if (seen.has(name)) throw new SyntaxFault(`the field ${quote(name)} is given twice`, offset, "keep one");
+    if (seen.has(name)) throw new ParseError(`the field ${quote(name)} is given twice`, offset, "keep one");
     if (name !== "<<") seen.add(name);
   }
 }
@@ -78,18 +78,18 @@ function toValue(document: Document): unknown {
   try {
     return document.toJS({ maxAliasCount: limits.yamlAliasUses });
   } catch (error) {
-    if (error instanceof RangeError) throw new SyntaxFault(tooDeep);
-    if (error instanceof ReferenceError) throw new SyntaxFault(`${tooManyAliases} of ${limits.yamlAliasUses} uses`);
-    throw new SyntaxFault(`invalid YAML: ${(error as Error).message}`);
+    if (error instanceof RangeError) throw new ParseError(tooDeep);
+    if (error instanceof ReferenceError) throw new ParseError(`${tooManyAliases} of ${limits.yamlAliasUses} uses`);
+    throw new ParseError(`invalid YAML: ${(error as Error).message}`);
   }
 }
 
 // Aliases share their values, so a small document can stand for a vast or an endless one.
 function checkExpansion(value: unknown, depth: number, budget: { left: number }): void {
   budget.left -= typeof value === "string" ? 1 + (value.length >> 6) : 1;
-  if (budget.left < 0) throw new SyntaxFault(`${tooManyAliases} of ${limits.yamlValues} values`);
+  if (budget.left < 0) throw new ParseError(`${tooManyAliases} of ${limits.yamlValues} values`);
   if (typeof value !== "object" || value === null) return;
-  if (depth > limits.nesting) throw new SyntaxFault(tooDeep);
+  if (depth > limits.nesting) throw new ParseError(tooDeep);
   for (const part of Object.values(value)) checkExpansion(part, depth + 1, budget);
 }
 

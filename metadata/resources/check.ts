@@ -1,8 +1,8 @@
 import type { CompileOptions } from "../compile/options.ts";
 import { compileSite } from "../compile/site.ts";
 import { Compilation, SiteContext } from "../compile/site-context.ts";
+import { Cursor } from "../documents/cursor.ts";
 import type { Diagnostic } from "../documents/diagnostic.ts";
-import { Cursor } from "../documents/origin.ts";
 import type { Resource } from "./schemas.ts";
 import { envelopeOf, labelOf, translateSite } from "./translate.ts";
 

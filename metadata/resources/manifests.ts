@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { Compilation, SiteContext } from "../compile/site-context.ts";
+import type { Cursor } from "../documents/cursor.ts";
 import type { Diagnostic } from "../documents/diagnostic.ts";
-import type { Cursor } from "../documents/origin.ts";
 import { choice, isRecord, nearest, object, quote, suggest, text } from "../schema/index.ts";
 import { apiVersion, group, kinds, objectName, type Resource } from "./schemas.ts";
 

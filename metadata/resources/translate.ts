@@ -1,7 +1,7 @@
 import { Compilation, SiteContext } from "../compile/site-context.ts";
+import { Cursor, setProvenance } from "../documents/cursor.ts";
 import type { Diagnostic } from "../documents/diagnostic.ts";
 import { nestsTooDeep, tooDeep } from "../documents/limits.ts";
-import { Cursor, setOrigin } from "../documents/origin.ts";
 import {
   type LevelSpec,
   type PathSpec,
@@ -69,9 +69,13 @@ export function labelOf(resource: Resource): string {
 }
 
 export function specOf(resource: Resource): Cursor {
-  const { origin } = new Cursor(resource);
-  const named = { ...origin, resource: `${resource.kind} ${labelOf(resource)}`, path: [...origin.path, "spec"] };
-  return new Cursor(setOrigin(resource.spec, named), named);
+  const { provenance } = new Cursor(resource);
+  const named = {
+    ...provenance,
+    resource: `${resource.kind} ${labelOf(resource)}`,
+    path: [...provenance.path, "spec"],
+  };
+  return new Cursor(setProvenance(resource.spec, named), named);
 }
 
 function translateLevel(level: LevelSpec, cursor: Cursor, find: FindResource, diagnostics: Diagnostic[]): unknown {

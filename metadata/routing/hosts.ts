@@ -15,15 +15,15 @@ export function normaliseHostPattern(written: unknown): string | undefined {
 export function hostPattern(): z.ZodType<string> {
   return reader(
     () => ({ kind: "text", lenient: false }),
-    (input, door) => {
+    (input, context) => {
       const host = normaliseHostPattern(input);
       const text = String(input).trim();
       if (host === undefined) {
         const fix = /\$\{|\{\{/.test(text) ? "fill in the placeholder" : "write a name, or *.name for all below it";
-        return door.refuse(`${quote(input)} is not a host`, fix);
+        return context.refuse(`${quote(input)} is not a host`, fix);
       }
       if (/\/|:\d+$/.test(text) && host !== `[${text}]`) {
-        door.slip("a host matches under every scheme and port", `write "${host}"`);
+        context.warn("a host matches under every scheme and port", `write "${host}"`);
       }
       return host;
     },

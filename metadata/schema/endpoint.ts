@@ -9,7 +9,7 @@ export interface Endpoint {
   /** A name in lower case and ASCII, without a final dot, or an address. IPv6 keeps its brackets. */
   readonly host: string;
   readonly port: number | undefined;
-  /** Only when it was written as a URL, which is a slip. */
+  /** Only when it was written as a URL, which draws a warning. */
   readonly scheme: Scheme | undefined;
 }
 
@@ -35,15 +35,15 @@ function normaliseHost(name: string): string | undefined {
 export function endpoint(): z.ZodType<Endpoint> {
   return reader(
     () => ({ kind: "text", lenient: false }),
-    (input, door) => {
+    (input, context) => {
       const parsed = typeof input === "string" ? parseEndpoint(input) : undefined;
       if (parsed === undefined) {
-        return door.refuse(
+        return context.refuse(
           `${quote(input)} is not an endpoint`,
           "write a host name or an address, and optionally :port",
         );
       }
-      if (parsed.scheme !== undefined) door.slip("an endpoint is not a URL", `leave out "${parsed.scheme}://"`);
+      if (parsed.scheme !== undefined) context.warn("an endpoint is not a URL", `leave out "${parsed.scheme}://"`);
       return parsed;
     },
   );

@@ -2,7 +2,7 @@ export { type Endpoint, endpoint, parseEndpoint } from "./endpoint.ts";
 export { metadataList } from "./generic-metadata.ts";
 export { object, oneOf, unlessEmpty } from "./object.ts";
 export { patternMatch } from "./pattern-match.ts";
-export { type Door, isRecord, quote, read, reader } from "./reader.ts";
+export { isRecord, type ParseContext, quote, read, reader } from "./reader.ts";
 export { type Shape, shapeOf } from "./shape.ts";
 export { nearest, suggest } from "./suggest.ts";
 export { choice, decimal, flag, integer, list, oneOrMany, statusList, text } from "./values.ts";

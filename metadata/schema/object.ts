@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import { type Door, isPlaceholder, isRecord, quote, read, reader } from "./reader.ts";
+import { isPlaceholder, isRecord, type ParseContext, quote, read, reader } from "./reader.ts";
 import { type Form, shapeOf } from "./shape.ts";
 import { suggest } from "./suggest.ts";
 
@@ -12,7 +12,7 @@ export interface ObjectOptions<F> {
   /** Other spellings of a field, accepted silently. */
   readonly aliases?: Spellings<F>;
   /** Wrong spellings of a field, accepted with a warning. */
-  readonly slips?: Spellings<F>;
+  readonly misspellings?: Spellings<F>;
   /** The field that a bare scalar stands for, as `match: "a == b"` does for `match: {expression: "a == b"}`. */
   readonly shorthand?: keyof F & string;
   /** Accepts it inside a GenericMetadata envelope of type `name`, too. */
@@ -37,17 +37,17 @@ export function object<F extends Fields>(
   }
   const schema: z.ZodType = reader(
     () => formOf(fields, options),
-    (input, door) => {
+    (input, context) => {
       if (!isRecord(input)) {
         const bare = options.shorthand !== undefined && typeof input !== "object";
-        if (!bare) return door.refuse(`expected an object, found ${quote(input)}`);
-        return door.read(schema, { [options.shorthand]: input });
+        if (!bare) return context.refuse(`expected an object, found ${quote(input)}`);
+        return context.read(schema, { [options.shorthand]: input });
       }
       if (typeof input.href === "string" && !names.has("href")) {
-        return door.report({ kind: "link", path: ["href"], message: input.href });
+        return context.report({ kind: "link", path: ["href"], message: input.href });
       }
-      if (options.envelope && "generic-metadata-value" in input) return unwrap(schema, options.name, input, door);
-      return readFields(fields, writtenNames(input, names, options, door), input, door);
+      if (options.envelope && "generic-metadata-value" in input) return unwrap(schema, options.name, input, context);
+      return readFields(fields, writtenNames(input, names, options, context), input, context);
     },
   );
   return schema as z.ZodType<z.output<z.ZodObject<F>>>;
@@ -56,7 +56,7 @@ export function object<F extends Fields>(
 /** An optional object for which `{}` means that there is none. */
 export function unlessEmpty<T>(schema: z.ZodType<T>): z.ZodOptional<z.ZodType<T | undefined>> {
   const form = (): Form => shapeOf(schema);
-  return reader(form, (input, door) => (isPlaceholder(input) ? undefined : door.read(schema, input))).optional();
+  return reader(form, (input, context) => (isPlaceholder(input) ? undefined : context.read(schema, input))).optional();
 }
 
 /** One of several schemas, chosen by a look at the input, so that errors speak of that one alone. */
@@ -66,12 +66,12 @@ export function oneOf<const S extends readonly z.ZodType[]>(
 ): z.ZodType<z.output<S[number]>> {
   return reader(
     () => ({ kind: "union", options: options.map(shapeOf) }),
-    (input, door) => door.read(choose(input), input) as z.output<S[number]>,
+    (input, context) => context.read(choose(input), input) as z.output<S[number]>,
   );
 }
 
 function spellingsOf(name: string, options: ObjectOptions<Fields>): string[] {
-  return [...(options.aliases?.[name] ?? []), ...(options.slips?.[name] ?? [])];
+  return [...(options.aliases?.[name] ?? []), ...(options.misspellings?.[name] ?? [])];
 }
 
 /** The objects whose form is being drawn. One that holds itself is cut short, since a CRD can express no recursion. */
@@ -98,15 +98,20 @@ const envelopeFields = [
   "safe-to-redistribute",
 ];
 
-function unwrap(schema: z.ZodType, name: string | undefined, input: Record<string, unknown>, door: Door): unknown {
+function unwrap(
+  schema: z.ZodType,
+  name: string | undefined,
+  input: Record<string, unknown>,
+  context: ParseContext,
+): unknown {
   const type = input["generic-metadata-type"];
   if (String(type).toLowerCase() !== name?.toLowerCase()) {
-    door.refuse(`expected the type ${name}, found ${quote(type)}`, undefined, ["generic-metadata-type"]);
+    context.refuse(`expected the type ${name}, found ${quote(type)}`, undefined, ["generic-metadata-type"]);
   }
   for (const key of Object.keys(input).filter((key) => !envelopeFields.includes(key))) {
-    door.refuse(`unknown field ${quote(key)}`, suggest(key, envelopeFields), [key]);
+    context.refuse(`unknown field ${quote(key)}`, suggest(key, envelopeFields), [key]);
   }
-  return door.read(schema, input["generic-metadata-value"], "generic-metadata-value");
+  return context.read(schema, input["generic-metadata-value"], "generic-metadata-value");
 }
 
 /** The key under which each field was written. */
@@ -114,17 +119,18 @@ function writtenNames(
   input: Record<string, unknown>,
   names: ReadonlyMap<string, string>,
   options: ObjectOptions<Fields>,
-  door: Door,
+  context: ParseContext,
 ): Map<string, string> {
   const written = new Map<string, string>();
   for (const key of Object.keys(input)) {
     const name = names.get(key);
     if (name === undefined) {
-      door.refuse(`unknown field ${quote(key)}`, suggest(key, [...new Set(names.values())]), [key]);
+      context.refuse(`unknown field ${quote(key)}`, suggest(key, [...new Set(names.values())]), [key]);
     } else if (written.has(name)) {
-      door.refuse(`"${key}" and "${written.get(name)}" are the same field`, "keep one of them", [key]);
+      context.refuse(`"${key}" and "${written.get(name)}" are the same field`, "keep one of them", [key]);
     } else if (input[key] !== undefined) {
-      if (options.slips?.[name]?.includes(key)) door.slip(`"${key}" is read as "${name}"`, `write "${name}"`, [key]);
+      if (options.misspellings?.[name]?.includes(key))
+        context.warn(`"${key}" is read as "${name}"`, `write "${name}"`, [key]);
       written.set(name, key);
     }
   }
@@ -135,23 +141,24 @@ function readFields(
   fields: Fields,
   written: ReadonlyMap<string, string>,
   input: Record<string, unknown>,
-  door: Door,
+  context: ParseContext,
 ): Record<string, unknown> {
   const output: Record<string, unknown> = {};
   for (const [name, field] of Object.entries(fields)) {
     const key = written.get(name);
     const given = key !== undefined && input[key] !== null;
-    const value = given ? door.read(field, input[key], key) : readAbsent(field, name, key, door);
+    const value = given ? context.read(field, input[key], key) : readAbsent(field, name, key, context);
     if (value !== undefined) output[name] = value;
   }
   return output;
 }
 
 // A null counts as absent, because Kubernetes drops it before we could see it.
-function readAbsent(field: z.ZodType, name: string, key: string | undefined, door: Door): unknown {
+function readAbsent(field: z.ZodType, name: string, key: string | undefined, context: ParseContext): unknown {
   const reading = read(field, undefined);
-  if (!reading.ok && key === undefined) return door.refuse(`the field "${name}" is missing`);
-  if (!reading.ok) return door.refuse("this field has no value", undefined, [key ?? name]);
-  if (key !== undefined) door.slip("this field has no value, and counts as absent", "give it one, or remove it", [key]);
+  if (!reading.ok && key === undefined) return context.refuse(`the field "${name}" is missing`);
+  if (!reading.ok) return context.refuse("this field has no value", undefined, [key ?? name]);
+  if (key !== undefined)
+    context.warn("this field has no value, and counts as absent", "give it one, or remove it", [key]);
   return reading.value;
 }

@@ -4,8 +4,8 @@ import { type Form, forms } from "./shape.ts";
 export type FieldPath = readonly (string | number)[];
 
 export interface Finding {
-  /** A slip is accepted with a warning. A link is one that has not been fetched, so that nothing is known of it. */
-  readonly kind: "error" | "slip" | "link";
+  /** A link is one that has not been fetched, so that nothing is known of it. */
+  readonly kind: "error" | "warning" | "link";
   readonly path: FieldPath;
   readonly message: string;
   readonly fix?: string | undefined;
@@ -16,13 +16,13 @@ export type Reading<T> =
   | { readonly ok: false; readonly findings: readonly Finding[] };
 
 // Zod has no warnings, so they travel beside the parse. Parsing is synchronous: `read` takes those that it caused.
-const slips: Finding[] = [];
+const warnings: Finding[] = [];
 
-/** Parses, and gives every error and slip with its path. */
+/** Parses, and gives every error and warning with its path. */
 export function read<T>(schema: z.ZodType<T>, input: unknown): Reading<T> {
-  const mark = slips.length;
+  const mark = warnings.length;
   const result = schema.safeParse(input);
-  const findings = slips.splice(mark);
+  const findings = warnings.splice(mark);
   if (result.success) return { ok: true, value: result.data, findings };
   return { ok: false, findings: findings.concat(result.error.issues.map(findingOf)) };
 }
@@ -32,8 +32,8 @@ function findingOf(issue: z.core.$ZodIssue): Finding {
   return { kind: params?.kind ?? "error", path: issue.path as FieldPath, message: issue.message, fix: params?.fix };
 }
 
-/** What a reader may say of the value before it. */
-export class Door {
+/** How a reader reports errors and warnings about its value. */
+export class ParseContext {
   constructor(private readonly issues: z.core.$ZodRawIssue[]) {}
 
   /** Refuses the value. The result is for `return` alone. */
@@ -43,8 +43,8 @@ export class Door {
   }
 
   /** Accepts a known mistake, with a warning. */
-  slip(message: string, fix?: string, path: FieldPath = []): void {
-    this.report({ kind: "slip", path, message, fix });
+  warn(message: string, fix?: string, path: FieldPath = []): void {
+    this.report({ kind: "warning", path, message, fix });
   }
 
   /** Reads the value, or its part at `path`, by another schema. Undefined when that refuses it. */
@@ -56,16 +56,16 @@ export class Door {
 
   report(finding: Finding): void {
     const { kind, path, message, fix } = finding;
-    if (kind === "slip") slips.push(finding);
+    if (kind === "warning") warnings.push(finding);
     else this.issues.push({ code: "custom", input: undefined, path: [...path], message, params: { kind, fix } });
   }
 }
 
 /** A schema that takes several spellings and gives one. `form` says which, for the generated schemas. */
-export function reader<T>(form: () => Form, parse: (input: unknown, door: Door) => T): z.ZodType<T> {
+export function reader<T>(form: () => Form, parse: (input: unknown, context: ParseContext) => T): z.ZodType<T> {
   const transform = (input: unknown, { issues }: z.core.ParsePayload): T => {
-    const door = new Door(issues);
-    return input === undefined ? door.refuse("a value is required") : parse(input, door);
+    const context = new ParseContext(issues);
+    return input === undefined ? context.refuse("a value is required") : parse(input, context);
   };
   forms.set(transform, form);
   return z.transform(transform) as unknown as z.ZodType<T>;

@@ -7,7 +7,7 @@ const header = object(
 );
 const transform = object(
   { headers: oneOrMany(header), endpoints: list(endpoint()).optional(), on: flag().optional() },
-  { aliases: { headers: ["header"] }, slips: { endpoints: ["endpoint"] } },
+  { aliases: { headers: ["header"] }, misspellings: { endpoints: ["endpoint"] } },
 );
 
 test.each([
@@ -19,10 +19,10 @@ test.each([
   expect(read(transform, input)).toEqual({ ok: true, value: { headers: [{ name: "a", value: "" }] }, findings: [] });
 });
 
-test("a slip is accepted, and reported where it was written", () => {
+test("a known mistake is accepted with a warning, and reported where it was written", () => {
   expect(read(transform, { headers: [], endpoint: ["a.test", "https://B.test:8443/"], on: "true" })).toMatchObject({
     value: { on: true, endpoints: [{ host: "a.test" }, { host: "b.test", port: 8443, scheme: "https" }] },
-    findings: [["endpoint"], ["endpoint", 1], ["on"]].map((path) => ({ kind: "slip", path })),
+    findings: [["endpoint"], ["endpoint", 1], ["on"]].map((path) => ({ kind: "warning", path })),
   });
 });
 
@@ -36,11 +36,11 @@ test("every error of an object is reported at once", () => {
 });
 
 test("a boolean where text belongs draws a warning, since it may have been written as `no`", () => {
-  expect(read(text(), false).findings).toMatchObject([{ kind: "slip" }]);
+  expect(read(text(), false).findings).toMatchObject([{ kind: "warning" }]);
 });
 
 test("a field without a value counts as absent, and says so", () => {
-  expect(read(transform, { headers: [], on: null })).toMatchObject({ ok: true, findings: [{ kind: "slip" }] });
+  expect(read(transform, { headers: [], on: null })).toMatchObject({ ok: true, findings: [{ kind: "warning" }] });
   expect(read(transform, { headers: null }).findings).toMatchObject([{ kind: "error", path: ["headers"] }]);
 });
 

@@ -7,10 +7,10 @@ import { suggest } from "./suggest.ts";
 export function text(): z.ZodType<string> {
   return reader(
     () => ({ kind: "text", lenient: true }),
-    (input, door) => {
-      if (typeof input === "object") return door.refuse(`expected text, found ${quote(input)}`, "put it in quotes");
+    (input, context) => {
+      if (typeof input === "object") return context.refuse(`expected text, found ${quote(input)}`, "put it in quotes");
       if (typeof input === "boolean") {
-        door.slip(
+        context.warn(
           `this boolean is read as "${input}"`,
           "put it in quotes: kubectl turns yes, no, on and off into booleans",
         );
@@ -24,7 +24,7 @@ export interface Range {
   readonly min?: number;
   readonly max?: number;
   /** Warns when it is given as a string. */
-  readonly stringIsSlip?: boolean;
+  readonly warnIfString?: boolean;
 }
 
 /** A whole number, or its digits in a string. Not negative, unless `min` allows it. */
@@ -42,12 +42,12 @@ function numeric(kind: "integer" | "number", range: Range): z.ZodType<number> {
   const [fits, expected] = kind === "integer" ? [Number.isInteger, "a whole number"] : [Number.isFinite, "a number"];
   return reader(
     () => ({ kind, lenient: true }),
-    (input, door) => {
+    (input, context) => {
       const value = numberOf(input);
-      if (!fits(value)) return door.refuse(`expected ${expected}, found ${quote(input)}`);
-      if (value < min) return door.refuse(`${value} is below the least allowed, ${min}`);
-      if (value > max) return door.refuse(`${value} is above the most allowed, ${max}`);
-      if (range.stringIsSlip && value !== input) door.slip("this number is written as a string", `write ${value}`);
+      if (!fits(value)) return context.refuse(`expected ${expected}, found ${quote(input)}`);
+      if (value < min) return context.refuse(`${value} is below the least allowed, ${min}`);
+      if (value > max) return context.refuse(`${value} is above the most allowed, ${max}`);
+      if (range.warnIfString && value !== input) context.warn("this number is written as a string", `write ${value}`);
       return value;
     },
   );
@@ -64,31 +64,31 @@ function numberOf(input: unknown): number {
 export function flag(): z.ZodType<boolean> {
   return reader(
     () => ({ kind: "boolean", lenient: true }),
-    (input, door) => {
+    (input, context) => {
       if (typeof input === "boolean") return input;
       const word = typeof input === "string" ? /^(?:(true|yes|on)|false|no|off)$/i.exec(input.trim()) : null;
-      if (!word) return door.refuse(`expected true or false, found ${quote(input)}`);
+      if (!word) return context.refuse(`expected true or false, found ${quote(input)}`);
       const value = word[1] !== undefined;
-      door.slip(`${quote(input)} is read as ${value}`, `write ${value}, without quotes`);
+      context.warn(`${quote(input)} is read as ${value}`, `write ${value}, without quotes`);
       return value;
     },
   );
 }
 
-/** One of some words, in any case. `slips` maps wrong words, in lower case, to the right ones. */
+/** One of some words, in any case. `misspellings` maps wrong words, in lower case, to the right ones. */
 export function choice<const Word extends string>(
   words: readonly Word[],
-  slips: Readonly<Record<string, NoInfer<Word>>> = {},
+  misspellings: Readonly<Record<string, NoInfer<Word>>> = {},
 ): z.ZodType<Word> {
   return reader(
     () => ({ kind: "text", lenient: words.some((word) => /^\d+$/.test(word)), choices: words }),
-    (input, door) => {
+    (input, context) => {
       const written = typeof input === "object" ? "" : String(input).trim().toLowerCase();
       const word = words.find((candidate) => candidate.toLowerCase() === written);
       if (word !== undefined) return word;
-      const meant = Object.hasOwn(slips, written) ? slips[written] : undefined;
-      if (meant === undefined) return door.refuse(`${quote(input)} is not allowed here`, suggest(written, words));
-      door.slip(`${quote(input)} is read as "${meant}"`, `write "${meant}"`);
+      const meant = Object.hasOwn(misspellings, written) ? misspellings[written] : undefined;
+      if (meant === undefined) return context.refuse(`${quote(input)} is not allowed here`, suggest(written, words));
+      context.warn(`${quote(input)} is read as "${meant}"`, `write "${meant}"`);
       return meant;
     },
   );
@@ -103,28 +103,28 @@ export interface ListOptions {
 export function list<T>(item: z.ZodType<T>, { min = 0 }: ListOptions = {}): z.ZodType<T[]> {
   return reader(
     () => ({ kind: "list", lenient: false, item: shapeOf(item) }),
-    (input, door) => {
-      if (!Array.isArray(input)) return door.refuse(`expected a list, found ${quote(input)}`, "put it in [ ]");
-      const entries = input.flatMap((entry, index) => (isPlaceholder(entry) ? [] : [door.read(item, entry, index)]));
-      if (entries.length < min) door.refuse(`this list needs at least ${min} ${min === 1 ? "entry" : "entries"}`);
+    (input, context) => {
+      if (!Array.isArray(input)) return context.refuse(`expected a list, found ${quote(input)}`, "put it in [ ]");
+      const entries = input.flatMap((entry, index) => (isPlaceholder(entry) ? [] : [context.read(item, entry, index)]));
+      if (entries.length < min) context.refuse(`this list needs at least ${min} ${min === 1 ? "entry" : "entries"}`);
       return entries as T[];
     },
   );
 }
 
-/** As `list`, and a lone entry may stand for it: with a warning, if `loneIsSlip`. */
+/** As `list`, and a lone entry may stand for it: with a warning, if `warnIfLone`. */
 export function oneOrMany<T>(
   item: z.ZodType<T>,
-  options: ListOptions & { readonly loneIsSlip?: boolean } = {},
+  options: ListOptions & { readonly warnIfLone?: boolean } = {},
 ): z.ZodType<T[]> {
   const many = list(item, options);
   return reader(
     () => ({ kind: "list", lenient: true, item: shapeOf(item) }),
-    (input, door) => {
-      if (Array.isArray(input)) return door.read(many, input) as T[];
-      if (isPlaceholder(input)) return door.read(many, []) as T[];
-      if (options.loneIsSlip) door.slip("this is read as a list of one", "put it in [ ]");
-      return [door.read(item, input) as T];
+    (input, context) => {
+      if (Array.isArray(input)) return context.read(many, input) as T[];
+      if (isPlaceholder(input)) return context.read(many, []) as T[];
+      if (options.warnIfLone) context.warn("this is read as a list of one", "put it in [ ]");
+      return [context.read(item, input) as T];
     },
   );
 }
@@ -133,7 +133,7 @@ export function oneOrMany<T>(
 export function statusList(): z.ZodType<ReadonlySet<number>> {
   const entry = reader(
     () => ({ kind: "integer", lenient: true }),
-    (input, door) => {
+    (input, context) => {
       const words =
         typeof input === "object"
           ? [""]
@@ -141,7 +141,10 @@ export function statusList(): z.ZodType<ReadonlySet<number>> {
               .trim()
               .split(/[\s,]+/);
       if (words.every((word) => /^[1-5](?:\d\d(?:\.0)?|xx)$/i.test(word))) return words.flatMap(codesOf);
-      return door.refuse(`${quote(input)} is not a status`, 'write a code from 100 to 599, or a class such as "5xx"');
+      return context.refuse(
+        `${quote(input)} is not a status`,
+        'write a code from 100 to 599, or a class such as "5xx"',
+      );
     },
   );
   return oneOrMany(entry).transform((codes) => new Set(codes.flat()));

@@ -36,7 +36,7 @@ function compileHeaderChanges(written: WrittenHeaders, context: CompileContext):
   return (request, exchange, step) => {
     const changed = transform(request.headers, exchange, step);
     if (changed === request.headers) return request;
-    const headers = setNames.length === 0 ? changed : keepingToOrigin(changed, setNames);
+    const headers = setNames.length === 0 ? changed : withoutConnectionOptions(changed, setNames);
     return touchesHost ? withOneHost({ ...request, headers }) : { ...request, headers };
   };
 }
@@ -54,7 +54,7 @@ function warnOfForwardingHeaders(written: WrittenHeaders, context: CompileContex
 }
 
 /** By naming a header in `Connection`, a client could have what a rule set dropped on the way to the origin. */
-function keepingToOrigin(headers: HeaderList, names: readonly string[]): HeaderList {
+function withoutConnectionOptions(headers: HeaderList, names: readonly string[]): HeaderList {
   const connection = headers.get("connection");
   if (connection === undefined || connection === "keep-alive") return headers;
   const others = listMembers(connection).filter((name) => !names.includes(name));

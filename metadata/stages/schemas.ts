@@ -82,9 +82,9 @@ export const expressionMatch = object(
 
 const matchOrPlaceholder = reader(
   () => shapeOf(expressionMatch),
-  (input, door) => {
-    if (!isPlaceholder(input)) return door.read(expressionMatch, input);
-    door.slip("this match has no expression, so the rule always applies", "give it one, or remove it");
+  (input, context) => {
+    if (!isPlaceholder(input)) return context.read(expressionMatch, input);
+    context.warn("this match has no expression, so the rule always applies", "give it one, or remove it");
     return undefined;
   },
 ).optional();
@@ -99,7 +99,7 @@ export const stageRules = object(
 
 const ruleOrPlaceholder = reader(
   () => shapeOf(stageRules),
-  (input, door) => (isPlaceholder(input) ? undefined : door.read(stageRules, input)),
+  (input, context) => (isPlaceholder(input) ? undefined : context.read(stageRules, input)),
 );
 
 export const matchGroup = object(

@@ -13,7 +13,7 @@ const tokens = list(
 
 const schema = object({
   "allow-origin": object({
-    "allow-list": oneOrMany(patternMatch, { loneIsSlip: true }).describe(
+    "allow-list": oneOrMany(patternMatch, { warnIfLone: true }).describe(
       "Patterns for the whole `Origin` header, such as `https://*.example.com`.",
     ),
     "wildcard-return": flag().default(false).describe("Whether an allowed origin is told `*`, and not its own name."),

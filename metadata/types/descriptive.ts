@@ -5,7 +5,8 @@ import { isRecord, quote, reader } from "../schema/index.ts";
 function descriptive(name: string, describes: string): MetadataType<unknown> {
   const schema = reader(
     () => ({ kind: "map", value: { kind: "any" } }),
-    (input, door): unknown => (isRecord(input) ? input : door.refuse(`expected an object, found ${quote(input)}`)),
+    (input, context): unknown =>
+      isRecord(input) ? input : context.refuse(`expected an object, found ${quote(input)}`),
   );
   return defineType({
     name,

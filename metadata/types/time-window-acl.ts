@@ -7,8 +7,8 @@ import { integer, list, object } from "../schema/index.ts";
 const windows = list(
   object(
     {
-      start: integer({ stringIsSlip: true }).describe("The window's first second, in Unix time."),
-      end: integer({ stringIsSlip: true }).describe("The first second after the window, in Unix time."),
+      start: integer({ warnIfString: true }).describe("The window's first second, in Unix time."),
+      end: integer({ warnIfString: true }).describe("The first second after the window, in Unix time."),
     },
     { name: "MI.TimeWindow" },
   ),

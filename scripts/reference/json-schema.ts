@@ -57,7 +57,7 @@ class SchemaWriter {
   write(shape: Shape): Schema {
     const form = this.#form(mergeVariants(shape));
     const notes = { description: shape.description, default: shape.default };
-    // Draft 7 ignores whatever stands beside a $ref.
+    // FileSite 7 ignores whatever stands beside a $ref.
     return "$ref" in form && shape.description ? { ...notes, allOf: [form] } : { ...notes, ...form };
   }
 

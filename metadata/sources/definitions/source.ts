@@ -12,7 +12,7 @@ import { compileDetention, endpointDetention } from "./detention.ts";
 import { hostName } from "./host-name.ts";
 
 const plainFields = {
-  endpoints: oneOrMany(endpoint(), { min: 1, loneIsSlip: true }).describe(
+  endpoints: oneOrMany(endpoint(), { min: 1, warnIfLone: true }).describe(
     "The origin's servers, each `host` or `host:port`. They are equals, and share the source's requests evenly.",
   ),
   protocol: choice(["http/1.1", "https/1.1"], { http: "http/1.1", https: "https/1.1" })
@@ -20,9 +20,9 @@ const plainFields = {
     .describe("How to speak to them; `http/1.1` by default. Certificates are always verified."),
   "acquisition-auth": unlessEmpty(auth).describe("How the proxy proves itself to this source."),
 };
-const slips = { endpoints: ["endpoint"] };
+const misspellings = { endpoints: ["endpoint"] };
 
-export const plainSource = object(plainFields, { name: "MI.Source", slips, envelope: true }).describe(
+export const plainSource = object(plainFields, { name: "MI.Source", misspellings, envelope: true }).describe(
   "One origin, as RFC 8006 has it.",
 );
 
@@ -67,7 +67,7 @@ export const extendedSource = object(
     "origin-host-is-expression": notComputed,
     "sni-host-is-expression": notComputed,
   },
-  { name: "MI.SourceExtended", slips, envelope: true },
+  { name: "MI.SourceExtended", misspellings, envelope: true },
 ).describe("One origin, and how to treat its failures.");
 
 type SourceValue = z.output<typeof extendedSource>;

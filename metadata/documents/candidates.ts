@@ -1,16 +1,16 @@
 import type { SecretLookup } from "../compile/options.ts";
-import type { SiteDraft } from "../compile/site.ts";
+import type { SiteDocument } from "../compile/site.ts";
 import type { Resource } from "../resources/schemas.ts";
 import { labelOf, namespaceOf, specOf, translateSite } from "../resources/translate.ts";
 import { normaliseHostPattern } from "../routing/hosts.ts";
 import { isRecord } from "../schema/reader.ts";
 import type { Contents } from "./contents.ts";
+import { Cursor } from "./cursor.ts";
 import type { Diagnostic } from "./diagnostic.ts";
 import type { FilesRead } from "./file-reader.ts";
-import { Cursor } from "./origin.ts";
 import type { ResourceIndex } from "./resource-index.ts";
 
-export interface Draft extends SiteDraft {
+export interface FileSite extends SiteDocument {
   /** For a host of a HostIndex: its file, and whether its name is unknown. */
   readonly file?: string;
   readonly unnamed?: boolean;
@@ -21,7 +21,7 @@ export interface Candidate {
   /** Tells it from the others, and finds its last good version. */
   readonly key: string;
   /** Absent when there is nothing to compile. */
-  readonly draft?: Draft | undefined;
+  readonly document?: FileSite | undefined;
   readonly secret?: SecretLookup | undefined;
   /** An error here refuses it. */
   readonly diagnostics: readonly Diagnostic[];
@@ -42,16 +42,16 @@ export function* candidatesOf(
     yield fromResource(site, resources, resources.secretsOf(namespaceOf(site), secretsElsewhere), incomplete);
   }
   const secret = resources.secretsOf("default", secretsElsewhere);
-  for (const draft of contents.hostIndexes.flatMap(splitByHost)) {
-    let key = `${draft.file} ${draft.id}`;
+  for (const document of contents.hostIndexes.flatMap(splitByHost)) {
+    let key = `${document.file} ${document.id}`;
     // Two documents of one file may name the same host. The second is refused for that, later.
     if (keys.has(key)) key += ` ${keys.size}`;
     keys.add(key);
-    yield { key, draft, secret, diagnostics: [] };
+    yield { key, document, secret, diagnostics: [] };
   }
   if (contents.metadata.length + contents.paths.length === 0) return;
-  const draft = forEveryHost(contents);
-  yield { key: draft.id, draft, secret, diagnostics: doubtsAbout(draft, incomplete, keys.size > 0) };
+  const document = forEveryHost(contents);
+  yield { key: document.id, document, secret, diagnostics: diagnosticsOf(document, incomplete, keys.size > 0) };
 }
 
 function fromResource(site: Resource, index: ResourceIndex, secret: SecretLookup, incomplete: boolean): Candidate {
@@ -67,8 +67,8 @@ function fromResource(site: Resource, index: ResourceIndex, secret: SecretLookup
     diagnostics.push(fix ? { ...diagnostic, fix } : diagnostic);
   }
   const tls = spec?.tls && certificateOf(spec.tls.secretName, secret, site, diagnostics);
-  const draft = spec && { label, id: site.metadata.uid ?? label, hostIndex, tls, partial: missing.length > 0 };
-  return { key: label, draft, secret, diagnostics };
+  const document = spec && { label, id: site.metadata.uid ?? label, hostIndex, tls, partial: missing.length > 0 };
+  return { key: label, document, secret, diagnostics };
 }
 
 function certificateOf(
@@ -76,7 +76,7 @@ function certificateOf(
   secret: SecretLookup,
   site: Resource,
   diagnostics: Diagnostic[],
-): SiteDraft["tls"] {
+): SiteDocument["tls"] {
   const [certificate, key] = [secret(name, "tls.crt"), secret(name, "tls.key")];
   if (certificate !== undefined && key !== undefined) return { certificate, key };
   diagnostics.push({
@@ -89,36 +89,42 @@ function certificateOf(
 }
 
 /** Each host of a HostIndex is a Site of its own. */
-export function splitByHost(index: Cursor): Draft[] {
-  const { value, origin } = index;
-  const { file = "" } = origin;
+export function splitByHost(index: Cursor): FileSite[] {
+  const { value, provenance } = index;
+  const { file = "" } = provenance;
   const entries = isRecord(value) ? index.written("hosts").entries() : [];
   if (!isRecord(value) || entries.length === 0) {
     return [{ label: file, id: file, file, unnamed: true, hostIndex: index.mark(isRecord(value) ? value : {}) }];
   }
   index.written("metadata").mark();
-  const drafts = new Map<string, Draft & { hostIndex: { hosts: unknown[] } }>();
+  const documents = new Map<string, FileSite & { hostIndex: { hosts: unknown[] } }>();
   for (const [at, entry] of entries.entries()) {
     const host = normaliseHostPattern(isRecord(entry.value) && entry.value.host);
     const id = host ?? `${file}#${at}`;
     const hosts = index.written("hosts").mark<unknown[]>([]);
-    const draft = drafts.get(id) ?? { label: id, id, file, unnamed: !host, hostIndex: index.mark({ ...value, hosts }) };
-    draft.hostIndex.hosts.push(entry.mark());
-    drafts.set(id, draft);
+    const document = documents.get(id) ?? {
+      label: id,
+      id,
+      file,
+      unnamed: !host,
+      hostIndex: index.mark({ ...value, hosts }),
+    };
+    document.hostIndex.hosts.push(entry.mark());
+    documents.set(id, document);
   }
-  return [...drafts.values()];
+  return [...documents.values()];
 }
 
-function forEveryHost({ metadata, paths }: Contents): Draft {
-  const { origin } = new Cursor(metadata[0] ?? paths[0]);
-  const file = new Cursor(undefined, { ...origin, path: [] });
+function forEveryHost({ metadata, paths }: Contents): FileSite {
+  const { provenance } = new Cursor(metadata[0] ?? paths[0]);
+  const file = new Cursor(undefined, { ...provenance, path: [] });
   const hosts = [
     file.mark({ host: "*", "host-metadata": file.mark({ metadata, ...(paths.length > 0 && { paths }) }) }),
   ];
   return { label: "*", id: "*", hostIndex: file.mark({ hosts }), bare: true };
 }
 
-function doubtsAbout({ hostIndex }: Draft, incomplete: boolean, besideSites: boolean): Diagnostic[] {
+function diagnosticsOf({ hostIndex }: FileSite, incomplete: boolean, besideSites: boolean): Diagnostic[] {
   if (!incomplete && !besideSites) return [];
   const { location } = new Cursor(hostIndex);
   // The broken file may be the one with the access rules.

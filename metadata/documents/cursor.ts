@@ -3,7 +3,7 @@ import { type FieldPath, isPlaceholder, isRecord } from "../schema/reader.ts";
 import type { Location, Position } from "./diagnostic.ts";
 
 /** Where a value was written. */
-export interface Origin {
+export interface Provenance {
   readonly file?: string;
   readonly resource?: string;
   /** From the root of its document. */
@@ -13,23 +13,23 @@ export interface Origin {
   readonly positionOf?: (path: FieldPath) => Position | undefined;
 }
 
-// Translating and linking graft pieces of many documents into one. The pieces keep their identity, and so their origin.
-const origins = new WeakMap<object, Origin>();
+// Translating and linking graft pieces of many documents into one. The pieces keep their identity, and so their provenance.
+const provenances = new WeakMap<object, Provenance>();
 
-export function setOrigin<T>(value: T, origin: Origin): T {
-  if (typeof value === "object" && value !== null) origins.set(value, origin);
+export function setProvenance<T>(value: T, provenance: Provenance): T {
+  if (typeof value === "object" && value !== null) provenances.set(value, provenance);
   return value;
 }
 
 /** A value, with where it was written. */
 export class Cursor {
-  readonly origin: Origin;
+  readonly provenance: Provenance;
 
   constructor(
     readonly value: unknown,
-    origin: Origin = { path: [] },
+    provenance: Provenance = { path: [] },
   ) {
-    this.origin = origins.get(value as object) ?? origin;
+    this.provenance = provenances.get(value as object) ?? provenance;
   }
 
   /** Follows a path as it was written. It stops at the last part that exists. */
@@ -54,18 +54,21 @@ export class Cursor {
     return values.flatMap((value, at) => (isPlaceholder(value) ? [] : [this.#child(at)]));
   }
 
-  /** Gives a value, this one by default, this origin wherever it is put. */
+  /** Gives a value, this one by default, this provenance wherever it is put. */
   mark<T = unknown>(value: T = this.value as T): T {
-    return setOrigin(value, typeof this.value === "string" ? { ...this.origin, scalar: true } : this.origin);
+    return setProvenance(
+      value,
+      typeof this.value === "string" ? { ...this.provenance, scalar: true } : this.provenance,
+    );
   }
 
   /** Another value, as though it had been written here. */
   wrap(value: unknown): Cursor {
-    return new Cursor(this.mark(value), this.origin);
+    return new Cursor(this.mark(value), this.provenance);
   }
 
   get location(): Location {
-    const { file, resource, path, positionOf } = this.origin;
+    const { file, resource, path, positionOf } = this.provenance;
     return { file, ...positionOf?.(path), resource, field: formatPath(path) };
   }
 
@@ -89,8 +92,8 @@ export class Cursor {
 
   #child(key: string | number): Cursor {
     const value = (this.value as Record<string | number, unknown>)[key];
-    const { origin } = this;
-    return new Cursor(value, origin.scalar ? origin : { ...origin, path: [...origin.path, key] });
+    const { provenance } = this;
+    return new Cursor(value, provenance.scalar ? provenance : { ...provenance, path: [...provenance.path, key] });
   }
 }
 
