@@ -1,4 +1,5 @@
 import { finished, Readable } from "node:stream";
+import { release, retain } from "./buffers.ts";
 import { mislabelled } from "./mislabelled.ts";
 
 /** Takes the bytes of a body, and then `end` or `fail`. */
@@ -33,6 +34,23 @@ export const noBody: Buffer = Buffer.alloc(0);
 
 export function discard(body: Body): void {
   if (!Buffer.isBuffer(body)) body.cancel();
+}
+
+/** A body as a stream. Bytes are retained until it is started or cancelled. */
+export function streamOf(body: Body): BodyStream {
+  if (!Buffer.isBuffer(body)) return body;
+  let bytes: Buffer | undefined = retain(body);
+  const cancel = (): void => {
+    if (bytes) release(bytes);
+    bytes = undefined;
+  };
+  const start = (sink: BodySink): void => {
+    if (bytes?.length) sink.data(bytes);
+    if (!bytes) return;
+    cancel();
+    sink.end();
+  };
+  return { start, pause() {}, resume() {}, cancel };
 }
 
 /** A stream whose bytes a Node library makes: zlib, node:http2 or undici. */

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { parseContentRange, parseRange, resolveRanges } from "./ranges.ts";
+import { HeaderList } from "./headers.ts";
+import { contentRangeOf, endless, parseContentRange, parseRange, resolveRanges } from "./ranges.ts";
 
 test.each([
   ["bytes=0-0", "0-1"],
@@ -23,8 +24,20 @@ test.each(["bytes=", "bytes=-", "bytes=5-4", "bytes=0-1,x", "lines=0-1", `bytes=
   },
 );
 
-test.each(["bytes 0-9/*", "bytes */10", "bytes 0-10/10", "bytes 5-4/10"])("a 206 of %s cannot be placed", (field) => {
+test.each(["bytes */10", "bytes 0-10/10", "bytes 5-4/10"])("a 206 of %s cannot be placed", (field) => {
   expect(parseContentRange(field)).toBeUndefined();
+});
+
+test.each([
+  [{ "Content-Range": "bytes 5-9/10" }, { start: 5, end: 10, length: 10 }],
+  [{ "Content-Range": "bytes 5-9/10", "Content-Length": "4" }, undefined],
+  [
+    { "Content-Range": "bytes 5-9/*", "Content-Length": "5" },
+    { start: 5, end: 10, length: Infinity },
+  ],
+  [{ "Content-Range": "bytes 5-99999999999999999999/*" }, { start: 5, end: endless, length: Infinity, open: true }],
+])("a 206 with %j carries %j", (fields, expected) => {
+  expect(contentRangeOf({ status: 206, headers: HeaderList.of(fields) })).toEqual(expected);
 });
 
 test("each byte that is asked for is sent once, and no other", () => {

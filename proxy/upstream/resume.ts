@@ -1,7 +1,8 @@
 import type { Body, BodySink, BodyStream } from "../../http/body.ts";
+import { streamOf } from "../../http/body.ts";
 import type { HeaderList } from "../../http/headers.ts";
 import type { ResponseHead } from "../../http/message.ts";
-import { type ContentRange, formatRange, parseContentRange } from "../../http/ranges.ts";
+import { type ContentRange, contentRangeOf, formatRange } from "../../http/ranges.ts";
 import { differenceOf, type Version, versionOf } from "../../http/validators.ts";
 import { Checksum } from "./checksum.ts";
 
@@ -117,7 +118,7 @@ class ResumableBody implements BodyStream {
   }
 
   #onEnd(): void {
-    const due = this.wanted.end === Infinity ? this.#next : this.wanted.end;
+    const due = this.wanted.end === Infinity || this.wanted.open ? this.#next : this.wanted.end;
     if (this.#position < due) this.#refuse("the body ends too soon");
     else this.#finish(this.#withheld);
   }
@@ -181,7 +182,7 @@ class ResumableBody implements BodyStream {
 
   #join(continuation: Continuation): void {
     const { body } = continuation;
-    const current = Buffer.isBuffer(body) ? streamOf(body) : body;
+    const current = streamOf(body);
     const offered = rangeOf(continuation);
     this.#current = current;
     this.#offeredVersion = versionIn(continuation, offered);
@@ -218,29 +219,10 @@ class ResumableBody implements BodyStream {
   }
 }
 
-/** The bytes of its object that a response carries. What only the end of the body can tell is Infinity. */
-function rangeOf({ status, headers }: ResponseHead): ContentRange | undefined {
-  const stated = Number(headers.get("content-length") ?? Infinity);
-  if (status === 200) return { start: 0, end: stated, length: stated };
-  const field = status === 206 ? headers.get("content-range") : undefined;
-  const isOpen = field?.endsWith("/*");
-  const range = parseContentRange(field?.replace(/\*$/, "9".repeat(15)));
-  if (!range || (stated !== Infinity && stated !== range.end - range.start)) return undefined;
-  return isOpen ? { ...range, length: Infinity } : range;
+function rangeOf(head: ResponseHead): ContentRange | undefined {
+  return head.status === 200 || head.status === 206 ? contentRangeOf(head) : undefined;
 }
 
 function versionIn({ headers }: ResponseHead, range: ContentRange | undefined): Version {
   return versionOf(headers, range?.length === Infinity ? undefined : range?.length);
-}
-
-function streamOf(bytes: Buffer): BodyStream {
-  let cancelled = false;
-  const start = (sink: BodySink): void => {
-    sink.data(bytes);
-    if (!cancelled) sink.end();
-  };
-  const cancel = (): void => {
-    cancelled = true;
-  };
-  return { start, pause() {}, resume() {}, cancel };
 }

@@ -16,7 +16,9 @@ export function extentOf({ status, headers, body }: EdgeResponse): ContentRange 
   const stated = Buffer.isBuffer(body) ? body.length : Number(headers.get("content-length") ?? Infinity);
   if (status !== 206) return Number.isNaN(stated) ? undefined : { start: 0, end: stated, length: stated };
   const range = parseContentRange(headers.get("content-range"));
-  return range && (stated === Infinity || stated === range.end - range.start) ? range : undefined;
+  return range && range.length !== Infinity && (stated === Infinity || stated === range.end - range.start)
+    ? range
+    : undefined;
 }
 
 export function fillsSlices({ start, end, length }: ContentRange, sliceSize: number): boolean {
