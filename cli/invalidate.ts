@@ -3,7 +3,7 @@ import { type IncomingMessage, STATUS_CODES } from "node:http";
 import { text } from "node:stream/consumers";
 import { type Command, Option } from "commander";
 import { codeOf, messageOf, UserError } from "../io/errors.ts";
-import type { Receipt } from "../proxy/invalidation/receipt.ts";
+import type { Receipt } from "../proxy/invalidation/api/receipt.ts";
 import { option } from "./options.ts";
 import { paint } from "./terminal.ts";
 
@@ -84,7 +84,7 @@ function typeOf({ prefix, origin, group }: Flags): string {
 async function tokenOf({ token, tokenFile }: Flags): Promise<string> {
   if (token) return token.trim();
   if (!tokenFile) throw new UserError("give a token: --token-file FILE, or the variable STAGECACHE_TOKEN");
-  const { tokenLines } = await import("../proxy/invalidation/tokens.ts");
+  const { tokenLines } = await import("../proxy/invalidation/api/tokens.ts");
   const lines = await readFile(tokenFile)
     .then(tokenLines)
     .catch((error) => {

@@ -50,7 +50,7 @@ async function open(options: ProxyOptions, services: Services, closers: Closers)
   const whyUnready = (): string | undefined => {
     if (draining) return "The pod is shutting down.";
     if (configuration.status.loadedAt === undefined) return "No configuration has been loaded yet.";
-    return fleet.inStep(clock.now()) ? undefined : "The pod has not caught up with its peers.";
+    return fleet.inSync(clock.now()) ? undefined : "The pod has not caught up with its peers.";
   };
   const admin = adminServer({ whyUnready, status: () => statusOf(parts, !whyUnready(), clock.now()) }, services);
   closers.add(admin);
@@ -111,10 +111,10 @@ async function openParts(options: ProxyOptions, services: Services, closers: Clo
   );
   const cdnId = options.cdnId ?? defaultCdnId(options.peers);
   const origin = new Origin(sources, cdnId);
-  const inStep = (time: number): boolean => fleet.inStep(time);
+  const inSync = (time: number): boolean => fleet.inSync(time);
 
   // As an object's owner, this pod asks the origin and no further peer.
-  const asOwner = new Pipeline(cache, origin, inStep);
+  const asOwner = new Pipeline(cache, origin, inSync);
   fleet.serveOwned((received) => {
     const route = configuration.snapshot.route(received);
     const exchange = route && new Exchange(route, received, services.clock.now(), undefined);
@@ -122,7 +122,7 @@ async function openParts(options: ProxyOptions, services: Services, closers: Clo
     return { exchange, serve: (downstream) => asOwner.obtain(exchange, downstream) };
   });
 
-  const pipeline = new Pipeline(cache, fleet.sharded(origin), inStep);
+  const pipeline = new Pipeline(cache, fleet.sharded(origin), inSync);
   return { configuration, pipeline, store, sources, fleet, requestMetrics, cdnId };
 }
 

@@ -2,8 +2,8 @@ import { messageOf } from "../../io/errors.ts";
 import type { Count, Family } from "../metrics/metrics.ts";
 import type { Services } from "../options.ts";
 import type { Invalidatable, Invalidation } from "../store/invalidation.ts";
-import { type Effect, effectOf } from "./effect.ts";
 import type { History, RecentEvent } from "./history.ts";
+import { type Effect, effectOf } from "./outcome.ts";
 
 const revalidationReasons = {
   gap: "a peer has applied events that it can no longer pass on",

@@ -1,8 +1,8 @@
 import type { Count, Distribution, Family } from "../metrics/metrics.ts";
 import type { Services } from "../options.ts";
 import type { Invalidation } from "../store/invalidation.ts";
-import { countInvalidated, isConfirmed, type Outcome } from "./effect.ts";
-import { selectorTypes } from "./event.ts";
+import { selectorTypes } from "./api/event.ts";
+import { countInvalidated, isConfirmed, type Outcome } from "./outcome.ts";
 
 /** An event as the status page shows it. That page needs no token, so a query, which may hold one, is left out. */
 export interface RecentEvent {
@@ -84,7 +84,7 @@ export class History {
       this.#latencies = [elapsedMs, ...this.#latencies.slice(0, latenciesKept - 1)];
       this.services.log.info(fields, "invalidation confirmed");
     } else {
-      this.services.log.warn({ ...fields, doubts: outcome.doubts }, "invalidation accepted, but not confirmed");
+      this.services.log.warn({ ...fields, caveats: outcome.caveats }, "invalidation accepted, but not confirmed");
     }
   }
 

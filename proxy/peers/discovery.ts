@@ -2,7 +2,7 @@ import { isIPv4 } from "node:net";
 import { formatAddress, parseAddress } from "../../io/address.ts";
 import { DnsError, Resolver, type ResolverOptions } from "../../io/dns/resolver.ts";
 import { messageOf, UserError } from "../../io/errors.ts";
-import type { Listing } from "./roster.ts";
+import type { Listing } from "./peer-list.ts";
 
 /** Where a pod finds its peers. */
 export interface Discovery {

@@ -3,24 +3,23 @@ import type { FastifyPluginAsync } from "fastify";
 import type { Address } from "../../io/address.ts";
 import type { ResolverOptions } from "../../io/dns/resolver.ts";
 import { UserError } from "../../io/errors.ts";
+import { followSecretFile, type SecretFile } from "../../io/secret-file.ts";
+import { invalidationRoutes } from "../invalidation/api/routes.ts";
+import { Tokens } from "../invalidation/api/tokens.ts";
 import { Applier } from "../invalidation/applier.ts";
-import { type Outcome, outcomeOf } from "../invalidation/effect.ts";
 import { History, type RecentEvent } from "../invalidation/history.ts";
-import { invalidationRoutes } from "../invalidation/routes.ts";
-import { followSecretFile, type SecretFile } from "../invalidation/secret-file.ts";
-import { Tokens } from "../invalidation/tokens.ts";
+import { type Outcome, outcomeOf } from "../invalidation/outcome.ts";
+import { Acknowledgements } from "../invalidation/replication/acknowledgements.ts";
+import { CheckpointFile } from "../invalidation/replication/checkpoint.ts";
 import type { Services } from "../options.ts";
 import type { Invalidatable, Invalidation } from "../store/invalidation.ts";
 import type { Admit } from "../upstream/shard/owner.ts";
 import type { Upstream } from "../upstream/upstream.ts";
-import { CheckpointFile } from "./checkpoint.ts";
 import { discover } from "./discovery.ts";
-import { advisedKeyLength, type Keys, parseKeys } from "./keys.ts";
-import { Ledger } from "./ledger.ts";
 import { Peering } from "./peering.ts";
+import { advisedKeyLength, type Keys, parseKeys } from "./signature.ts";
 import { type PeerStatus, registerPeerMetrics } from "./status.ts";
-import { fanOutMs } from "./timing.ts";
-import { within } from "./watchdog.ts";
+import { fanOutMs, within } from "./timing.ts";
 
 export interface FleetOptions {
   readonly tokenFile?: string;
@@ -66,7 +65,7 @@ export class Fleet {
     try {
       if (tokenFile) fleet.#tokens = await followSecretFile(tokenFile, Tokens.parse, services.log);
       if (peers) fleet.#peering = await fleet.#openPeering(peers, checkpoint);
-      else if (checkpoint) await fleet.#secede(checkpoint);
+      else if (checkpoint) await fleet.#leaveFleet(checkpoint);
     } catch (error) {
       await fleet.close();
       throw error;
@@ -82,7 +81,7 @@ export class Fleet {
       tokens: () => this.#tokens?.current,
       publish: (invalidation: Invalidation) => this.#publish(invalidation),
       roundTripMs: () =>
-        Math.max(0, ...(this.#peering?.membership.roster.others() ?? []).map((peer) => peer.roundTripMs)),
+        Math.max(0, ...(this.#peering?.membership.peerList.others() ?? []).map((peer) => peer.roundTripMs)),
     };
     await server.register(invalidationRoutes(resource));
     await server.register(async (peerRoutes) => this.#peering?.addRoutes(peerRoutes));
@@ -94,8 +93,8 @@ export class Fleet {
   }
 
   /** False while this pod may have missed an event. It must then neither read nor fill its cache. */
-  inStep(now: number): boolean {
-    return this.#peering === undefined || this.#peering.membership.standing.inStep(now);
+  inSync(now: number): boolean {
+    return this.#peering === undefined || this.#peering.membership.syncState.inSync(now);
   }
 
   /** Whether a bearer token is good for a host. */
@@ -123,7 +122,7 @@ export class Fleet {
   status(): FleetStatus {
     return {
       id: this.id,
-      inStep: this.inStep(this.services.clock.now()),
+      inStep: this.inSync(this.services.clock.now()),
       shard: this.options.shard ?? false,
       peers: this.#peering?.peers() ?? [],
       invalidations: this.#history.recent,
@@ -151,10 +150,10 @@ export class Fleet {
     const { id, options, services } = this;
     const discovery = discover(peers, options.dns);
     const keys = await this.#followKeys();
-    const ledger = new Ledger(id, this.#applier, checkpoint, services);
-    const absentSince = await ledger.restore();
+    const acknowledgements = new Acknowledgements(id, this.#applier, checkpoint, services);
+    const absentSince = await acknowledgements.restore();
     const shard = options.shard ?? false;
-    return new Peering({ id, shard, discovery, keys, ledger, absentSince }, services);
+    return new Peering({ id, shard, discovery, keys, acknowledgements, absentSince }, services);
   }
 
   async #followKeys(): Promise<SecretFile<Keys | undefined>> {
@@ -173,7 +172,7 @@ export class Fleet {
   }
 
   /** A disk that was part of a fleet has missed whatever that fleet has applied since. */
-  async #secede(checkpoint: CheckpointFile): Promise<void> {
+  async #leaveFleet(checkpoint: CheckpointFile): Promise<void> {
     if ((await checkpoint.read()) === "absent") return;
     this.#applier.revalidateAll("absence");
     void this.#applier.isDurable().then((durable) => (durable ? checkpoint.remove() : undefined));

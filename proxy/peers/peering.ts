@@ -1,22 +1,22 @@
 import type { FastifyInstance } from "fastify";
+import type { SecretFile } from "../../io/secret-file.ts";
 import { Problem } from "../admin/problem.ts";
-import type { SecretFile } from "../invalidation/secret-file.ts";
+import { FanOut } from "../invalidation/replication/fan-out.ts";
+import { Membership, type MembershipParts } from "../invalidation/replication/membership.ts";
+import { syncPath, syncRequest } from "../invalidation/replication/messages.ts";
 import type { Services } from "../options.ts";
 import { Asking } from "../upstream/shard/asking.ts";
 import { fetchPath, fetchRequest } from "../upstream/shard/messages.ts";
 import { type Admit, Owner } from "../upstream/shard/owner.ts";
 import { Sharded } from "../upstream/shard/sharded.ts";
 import type { Upstream } from "../upstream/upstream.ts";
-import { Callee, sendSigned } from "./callee.ts";
-import { Caller } from "./caller.ts";
-import { FanOut } from "./fan-out.ts";
-import type { Keys } from "./keys.ts";
-import { Membership, type MembershipParts } from "./membership.ts";
-import { syncPath, syncRequest } from "./messages.ts";
+import { PeerClient } from "./client.ts";
+import { PeerServer, sendSigned } from "./server.ts";
+import type { Keys } from "./signature.ts";
 import { type PeerStatus, peerStatuses } from "./status.ts";
-import { within } from "./watchdog.ts";
+import { within } from "./timing.ts";
 
-export interface PeeringParts extends Omit<MembershipParts, "caller"> {
+export interface PeeringParts extends Omit<MembershipParts, "client"> {
   readonly keys: SecretFile<Keys | undefined>;
 }
 
@@ -24,7 +24,7 @@ export interface PeeringParts extends Omit<MembershipParts, "caller"> {
 export class Peering {
   readonly membership: Membership;
   readonly fanOut: FanOut;
-  readonly #caller: Caller;
+  readonly #client: PeerClient;
   readonly #asking = new Asking();
   #owner: Owner | undefined;
 
@@ -32,16 +32,16 @@ export class Peering {
     private readonly parts: PeeringParts,
     private readonly services: Services,
   ) {
-    this.#caller = new Caller(() => parts.keys.current);
-    this.membership = new Membership({ ...parts, caller: this.#caller }, services);
-    this.fanOut = new FanOut(this.membership, parts.ledger, services);
+    this.#client = new PeerClient(() => parts.keys.current);
+    this.membership = new Membership({ ...parts, client: this.#client }, services);
+    this.fanOut = new FanOut(this.membership, parts.acknowledgements, services);
   }
 
   addRoutes(server: FastifyInstance): void {
     const { membership, parts } = this;
-    const callee = new Callee(server, parts.id, () => parts.keys.current);
-    callee.route(syncPath, syncRequest, async ({ message, seal, remoteHost }, reply) =>
-      sendSigned(reply, seal, await membership.sync.answer(message, remoteHost)),
+    const callee = new PeerServer(server, parts.id, () => parts.keys.current);
+    callee.route(syncPath, syncRequest, async ({ message, signature, remoteHost }, reply) =>
+      sendSigned(reply, signature, await membership.sync.answer(message, remoteHost)),
     );
     callee.route(fetchPath, fetchRequest, async (incoming, reply) => {
       if (!this.#owner) throw new Problem(503, "this pod does not serve shards");
@@ -52,18 +52,18 @@ export class Peering {
   sharded(origin: Upstream): Upstream {
     const { membership, fanOut, parts } = this;
     if (!parts.shard) return origin;
-    const { journal } = parts.ledger;
-    const shared = { membership, journal, backlog: fanOut.backlog, caller: this.#caller, asking: this.#asking };
+    const { journal } = parts.acknowledgements;
+    const shared = { membership, journal, backlog: fanOut.backlog, client: this.#client, asking: this.#asking };
     return new Sharded(origin, shared, this.services);
   }
 
   serveOwned(admit: Admit): void {
-    const inStep = (): boolean => this.membership.standing.inStep(this.services.clock.now());
-    this.#owner = new Owner(admit, this.#asking, this.parts.ledger.journal, inStep);
+    const inSync = (): boolean => this.membership.syncState.inSync(this.services.clock.now());
+    this.#owner = new Owner(admit, this.#asking, this.parts.acknowledgements.journal, inSync);
   }
 
   peers(): PeerStatus[] {
-    return peerStatuses(this.membership, this.parts.ledger.journal, this.services.clock.now());
+    return peerStatuses(this.membership, this.parts.acknowledgements.journal, this.services.clock.now());
   }
 
   async drain(timeoutMs: number): Promise<void> {
@@ -76,7 +76,7 @@ export class Peering {
   async close(): Promise<void> {
     this.fanOut.close();
     await this.membership.leave();
-    this.#caller.close();
+    this.#client.close();
     this.parts.keys.close();
   }
 }

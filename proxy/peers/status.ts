@@ -1,7 +1,7 @@
+import type { Journal } from "../invalidation/replication/journal.ts";
+import type { Membership } from "../invalidation/replication/membership.ts";
 import type { Services } from "../options.ts";
-import type { Journal } from "./journal.ts";
-import type { Membership } from "./membership.ts";
-import type { Peer } from "./roster.ts";
+import type { Peer } from "./peer-list.ts";
 
 export interface PeerStatus {
   readonly address: string;
@@ -11,8 +11,8 @@ export interface PeerStatus {
   readonly behind: number;
 }
 
-export function peerStatuses({ roster }: Membership, journal: Journal, now: number): PeerStatus[] {
-  return roster.members(now).map((peer) => ({
+export function peerStatuses({ peerList }: Membership, journal: Journal, now: number): PeerStatus[] {
+  return peerList.members(now).map((peer) => ({
     address: peer.address,
     id: peer.id,
     state: stateOf(peer),
@@ -20,9 +20,9 @@ export function peerStatuses({ roster }: Membership, journal: Journal, now: numb
   }));
 }
 
-function stateOf({ reach, introduction, historySince }: Peer): PeerStatus["state"] {
+function stateOf({ reach, info, historySince }: Peer): PeerStatus["state"] {
   if (reach !== "answered") return "unreachable";
-  if (introduction?.state !== "serving") return "draining";
+  if (info?.state !== "serving") return "draining";
   return historySince === undefined ? "joining" : "reachable";
 }
 

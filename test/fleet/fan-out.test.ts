@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { parseAddress } from "../../io/address.ts";
-import { Seal, signatureField } from "../../proxy/peers/keys.ts";
-import { syncPath } from "../../proxy/peers/messages.ts";
+import { syncPath } from "../../proxy/invalidation/replication/messages.ts";
+import { Signature, signatureField } from "../../proxy/peers/signature.ts";
 import { sources, startEdge, startOrigin, token } from "../kit/index.ts";
 import {
   bodies,
@@ -154,8 +154,8 @@ test("a newcomer whose calls seem to come from the called pod itself, as in a se
   const seeming = parseAddress((await startLink(pod.adminAddress)).address);
   const from = { id: "newcomer", seat: "newcomer", state: "serving", shard: false, ...seeming };
   const body = Buffer.from(JSON.stringify({ from, positions: [], entries: [], awaited: [] }));
-  const seal = Seal.forCall([Buffer.from(peerKey)], syncPath, (await pod.status()).id, body);
-  const headers = { [signatureField]: seal.callSignature() };
+  const call = Signature.forCall([Buffer.from(peerKey)], syncPath, (await pod.status()).id, body);
+  const headers = { [signatureField]: call.callSignature() };
   expect((await pod.admin("POST", syncPath, { headers, body })).status).toBe(200);
   expect(await pod.invalidate(event("/a"))).toMatchObject({ status: 202, json: { peers: { pending: 1 } } });
 });

@@ -2,10 +2,10 @@ import type { IncomingMessage } from "node:http";
 import type { RequestHead } from "../../../http/message.ts";
 import { Cancellation } from "../../../io/cancellation.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
-import type { Caller } from "../../peers/caller.ts";
-import type { Position } from "../../peers/messages.ts";
-import type { Peer } from "../../peers/roster.ts";
-import { Watchdog } from "../../peers/watchdog.ts";
+import type { Position } from "../../invalidation/replication/messages.ts";
+import type { PeerClient } from "../../peers/client.ts";
+import type { Peer } from "../../peers/peer-list.ts";
+import { Watchdog } from "../../peers/timing.ts";
 import type { Downstream } from "../upstream.ts";
 import {
   envelopeField,
@@ -17,7 +17,7 @@ import {
   ownerTimeoutMs,
   responseHead,
 } from "./messages.ts";
-import { objectName } from "./object.ts";
+import { objectName } from "./ownership.ts";
 
 export interface Question {
   readonly exchange: Exchange;
@@ -27,7 +27,7 @@ export interface Question {
 
 /** Asks an owner for an object. Rejects when the owner is dead, or silent for too long before its answer. */
 export async function askOwner(
-  caller: Caller,
+  client: PeerClient,
   { address, id }: Peer,
   { exchange, request, downstream }: Question,
   positions: readonly Position[],
@@ -36,7 +36,7 @@ export async function askOwner(
   downstream.cancellation.onCancel(() => cancellation.cancel());
   const watchdog = new Watchdog(ownerTimeoutMs, () => cancellation.cancel());
   try {
-    const result = await caller.call({
+    const result = await client.call({
       address,
       recipient: id,
       path: fetchPath,

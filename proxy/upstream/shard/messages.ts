@@ -3,14 +3,14 @@ import { HeaderList } from "../../../http/headers.ts";
 import type { RequestHead, ResponseHead } from "../../../http/message.ts";
 import { Real, type Value } from "../../../metadata/expressions/values.ts";
 import type { CacheDecision } from "../../cache/copy.ts";
-import { type Seal, signatureField } from "../../peers/keys.ts";
-import { position } from "../../peers/messages.ts";
+import { position } from "../../invalidation/replication/messages.ts";
+import { type Signature, signatureField } from "../../peers/signature.ts";
 
 export const fetchPath = "/peer/v1/fetch";
 /** Holds the JSON of an `OwnerAnswer`, or of an interim response's head, in base64. The body is the response's. */
 export const envelopeField = "stagecache-envelope";
 /** How often an owner that waits for the origin says that it is still there. */
-export const pulseMs = 200;
+export const keepAliveMs = 200;
 /** The silence after which an owner is taken to be dead or slow. */
 export const ownerTimeoutMs = 1000;
 
@@ -68,11 +68,11 @@ export function flatten<Head extends RequestHead | ResponseHead>(head: Head): Om
 }
 
 /** The header fields that carry a message, signed. */
-export function toEnvelope(seal: Seal, status: number, message: object): [name: string, value: string][] {
+export function toEnvelope(signature: Signature, status: number, message: object): [name: string, value: string][] {
   const payload = Buffer.from(JSON.stringify(message));
   return [
     [envelopeField, payload.toString("base64")],
-    [signatureField, seal.answerSignature(status, payload)],
+    [signatureField, signature.answerSignature(status, payload)],
   ];
 }
 

@@ -6,13 +6,13 @@ import type { RequestHead, ResponseHead } from "../../../http/message.ts";
 import { Cancellation } from "../../../io/cancellation.ts";
 import { messageOf } from "../../../io/errors.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
-import type { Incoming } from "../../peers/callee.ts";
-import type { Journal } from "../../peers/journal.ts";
+import type { Journal } from "../../invalidation/replication/journal.ts";
+import type { Incoming } from "../../peers/server.ts";
 import type { EdgeResponse } from "../../response.ts";
 import type { Downstream } from "../upstream.ts";
 import type { Asking } from "./asking.ts";
-import { type FetchRequest, flatten, pulseMs, toEnvelope } from "./messages.ts";
-import { objectKey, objectName } from "./object.ts";
+import { type FetchRequest, flatten, keepAliveMs, toEnvelope } from "./messages.ts";
+import { objectKey, objectName } from "./ownership.ts";
 
 /**
  * Runs the client-request stage and the ACLs. Undefined when the request ends there, or its host is unknown.
@@ -35,10 +35,10 @@ export class Owner {
     private readonly admit: Admit,
     private readonly asking: Asking,
     private readonly journal: Journal,
-    private readonly inStep: () => boolean,
+    private readonly inSync: () => boolean,
   ) {}
 
-  async answer({ message, seal }: Incoming<FetchRequest>, response: ServerResponse): Promise<void> {
+  async answer({ message, signature }: Incoming<FetchRequest>, response: ServerResponse): Promise<void> {
     const cancellation = new Cancellation();
     const ended: Promise<void> = finished(response)
       .catch(() => cancellation.cancel())
@@ -47,17 +47,17 @@ export class Owner {
     const inform = ({ status, headers }: ResponseHead): void => {
       if (response.headersSent) return;
       // Node's own `writeEarlyHints` sends nothing without a `Link`.
-      const lines = toEnvelope(seal, 103, flatten({ status, headers })).map((field) => field.join(": "));
+      const lines = toEnvelope(signature, 103, flatten({ status, headers })).map((field) => field.join(": "));
       response.socket?.write(["HTTP/1.1 103 Early Hints", ...lines, "\r\n"].join("\r\n"));
     };
 
     // The asker must be able to tell a slow origin, which is worth the wait, from a slow owner.
-    const pulse = setInterval(() => response.writeProcessing(), pulseMs);
+    const pulse = setInterval(() => response.writeProcessing(), keepAliveMs);
     const downstream = { body: undefined, upgrade: undefined, peer: true, cancellation, inform };
     const { envelope, body } = await this.#serve(message, downstream).catch((error) => decline(messageOf(error)));
     clearInterval(pulse);
 
-    for (const [name, value] of toEnvelope(seal, 200, envelope)) response.setHeader(name, value);
+    for (const [name, value] of toEnvelope(signature, 200, envelope)) response.setHeader(name, value);
     if (Buffer.isBuffer(body)) return void response.end(body);
     response.flushHeaders();
     // A failure on either side ends the other, which is all that there is to do about it.
@@ -71,7 +71,7 @@ export class Owner {
 
   async #serve(message: FetchRequest, downstream: Downstream): Promise<Result> {
     const { object, received, request, variables, positions } = message;
-    if (!this.inStep()) return decline("it is not in step with the fleet");
+    if (!this.inSync()) return decline("it is not in sync with the fleet");
     if (!this.journal.hasReached(positions)) return { envelope: { kind: "behind" }, body: noBody };
     const admitted = this.admit(received);
     if (!admitted) return decline("its configuration does not admit the request");

@@ -5,20 +5,19 @@ import { type RequestHead, type ResponseHead, uriOf } from "../../../http/messag
 import { messageOf } from "../../../io/errors.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
 import { hashOf } from "../../../metadata/sources/balance.ts";
-import type { Backlog } from "../../invalidation/backlog.ts";
+import type { Backlog } from "../../invalidation/replication/backlog.ts";
+import type { Journal } from "../../invalidation/replication/journal.ts";
+import type { Membership } from "../../invalidation/replication/membership.ts";
 import type { Count, Family } from "../../metrics/metrics.ts";
 import type { Services } from "../../options.ts";
-import type { Caller } from "../../peers/caller.ts";
-import type { Journal } from "../../peers/journal.ts";
-import type { Membership } from "../../peers/membership.ts";
-import type { Peer } from "../../peers/roster.ts";
-import { within } from "../../peers/watchdog.ts";
+import type { PeerClient } from "../../peers/client.ts";
+import type { Peer } from "../../peers/peer-list.ts";
+import { within } from "../../peers/timing.ts";
 import type { Downstream, Upstream, UpstreamResult } from "../upstream.ts";
 import { askOwner, type Question } from "./ask.ts";
 import type { Asking } from "./asking.ts";
 import { type OwnerAnswer, ownerTimeoutMs } from "./messages.ts";
-import { objectKey } from "./object.ts";
-import { ownerOf } from "./ownership.ts";
+import { objectKey, ownerOf } from "./ownership.ts";
 import { Popularity } from "./popularity.ts";
 import { resumable } from "./resume.ts";
 
@@ -26,7 +25,7 @@ export interface ShardParts {
   readonly membership: Membership;
   readonly journal: Journal;
   readonly backlog: Backlog;
-  readonly caller: Caller;
+  readonly client: PeerClient;
   readonly asking: Asking;
 }
 
@@ -54,12 +53,12 @@ export class Sharded implements Upstream {
     const question = { exchange, request, downstream };
     const { membership, asking } = this.parts;
     const now = this.services.clock.now();
-    const isSharded = isCacheable(question) && membership.standing.inStep(now);
+    const isSharded = isCacheable(question) && membership.syncState.inSync(now);
     if (!isSharded) return this.origin.fetch(exchange, request, downstream);
 
     const key = objectKey(exchange);
-    const members = membership.roster.members(now);
-    const owner = ownerOf(key, membership.introduction, members);
+    const members = membership.peerList.members(now);
+    const owner = ownerOf(key, membership.info, members);
     const answer = owner && (await asking.during(key, () => this.#ask(owner, question)));
     if (typeof answer === "object") {
       this.#fetches.of({ result: "peer" }).value++;
@@ -77,7 +76,7 @@ export class Sharded implements Upstream {
 
   /** Gives the owner's response, or the reason for a detour. */
   async #ask(owner: Peer, question: Question): Promise<{ served: OwnerResponse; body: IncomingMessage } | string> {
-    const { membership, journal, backlog, caller } = this.parts;
+    const { membership, journal, backlog, client } = this.parts;
     const { received, request } = question.exchange;
     // An object that has been invalidated here must not come back from a peer that has yet to hear of it.
     const concerns = (head: RequestHead): boolean =>
@@ -87,7 +86,7 @@ export class Sharded implements Upstream {
     try {
       // A sync may last as long as an event takes to complete, so none is awaited unless the owner needs it.
       for (let synced = false; ; synced = true) {
-        const { answer, body } = await askOwner(caller, owner, question, positions);
+        const { answer, body } = await askOwner(client, owner, question, positions);
         if (answer.kind === "served") return { served: answer, body };
         body.resume();
         if (answer.kind === "declined") return answer.reason;

@@ -1,4 +1,4 @@
-import type { Invalidation, Selection } from "../store/invalidation.ts";
+import type { Invalidation, Selection } from "../../store/invalidation.ts";
 
 const batchBytes = 32 * 1024;
 const backlogBytes = 1024 * 1024;

@@ -1,13 +1,12 @@
-import { Backlog } from "../invalidation/backlog.ts";
-import { type Effect, type Outcome, outcomeOf } from "../invalidation/effect.ts";
-import type { Count, Family } from "../metrics/metrics.ts";
-import type { Services } from "../options.ts";
-import type { Invalidation, Selection } from "../store/invalidation.ts";
-import type { Ledger } from "./ledger.ts";
+import type { Count, Family } from "../../metrics/metrics.ts";
+import type { Services } from "../../options.ts";
+import type { Peer } from "../../peers/peer-list.ts";
+import { fanOutMs, within } from "../../peers/timing.ts";
+import type { Invalidation, Selection } from "../../store/invalidation.ts";
+import { type Effect, type Outcome, outcomeOf } from "../outcome.ts";
+import type { Acknowledgements } from "./acknowledgements.ts";
+import { Backlog } from "./backlog.ts";
 import type { Membership } from "./membership.ts";
-import type { Peer } from "./roster.ts";
-import { fanOutMs } from "./timing.ts";
-import { within } from "./watchdog.ts";
 
 const batchIntervalMs = 100;
 
@@ -19,7 +18,7 @@ export class FanOut {
 
   constructor(
     private readonly membership: Membership,
-    private readonly ledger: Ledger,
+    private readonly acknowledgements: Acknowledgements,
     private readonly services: Services,
   ) {
     this.#raised = services.metrics.counter(
@@ -32,18 +31,18 @@ export class FanOut {
 
   /** Applies a client's event here, and waits for every member to confirm it or to fail to. */
   async publish(invalidation: Invalidation): Promise<Outcome> {
-    const { roster, sync } = this.membership;
-    const { entry, effect } = this.ledger.take(invalidation);
+    const { peerList, sync } = this.membership;
+    const { entry, effect } = this.acknowledgements.take(invalidation);
     const effects = new Map<string, Effect>();
     sync.awaited.set(entry.number, effects);
     const [own] = await Promise.all([within(fanOutMs, effect), within(fanOutMs, this.#deliver(entry.number))]);
     sync.awaited.delete(entry.number);
 
     const now = this.services.clock.now();
-    const members = roster.members(now);
+    const members = peerList.members(now);
     const confirmed = members.filter(({ id }) => id !== undefined && effects.has(id)).length;
     const peers = { confirmed, pending: members.length - confirmed };
-    return outcomeOf(own, [...effects.values()], peers, this.membership.doubts(now));
+    return outcomeOf(own, [...effects.values()], peers, this.membership.caveats(now));
   }
 
   /** Tells the peers of an invalidation that has been applied here. */
@@ -59,11 +58,11 @@ export class FanOut {
   }
 
   async #deliver(number: number): Promise<void> {
-    const { roster, sync } = this.membership;
+    const { peerList, sync } = this.membership;
     const tried = new Set<Peer>();
     // An answer may name a newcomer, which must confirm too.
     while (sync.awaited.has(number)) {
-      const untried = roster.members(this.services.clock.now()).filter((peer) => !tried.has(peer));
+      const untried = peerList.members(this.services.clock.now()).filter((peer) => !tried.has(peer));
       if (untried.length === 0) return;
       for (const peer of untried) tried.add(peer);
       await Promise.all(untried.map((peer) => this.#deliverTo(peer, number)));
@@ -81,13 +80,13 @@ export class FanOut {
     this.#nextBatch = undefined;
     if (this.backlog.isEmpty) return;
     this.#recordBatch();
-    const { roster, sync } = this.membership;
-    for (const peer of roster.members(this.services.clock.now())) if (peer.reach === "answered") void sync.with(peer);
+    const { peerList, sync } = this.membership;
+    for (const peer of peerList.members(this.services.clock.now())) if (peer.reach === "answered") void sync.with(peer);
     this.#nextBatch = setTimeout(() => this.#sendBatch(), batchIntervalMs).unref();
   }
 
   #recordBatch(): void {
     const now = this.services.clock.now();
-    for (const invalidation of this.backlog.takeBatch()) this.ledger.journal.append(invalidation, true, now);
+    for (const invalidation of this.backlog.takeBatch()) this.acknowledgements.journal.append(invalidation, true, now);
   }
 }

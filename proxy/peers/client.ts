@@ -3,8 +3,8 @@ import { noBody } from "../../http/body.ts";
 import { parseAddress } from "../../io/address.ts";
 import type { Cancellation } from "../../io/cancellation.ts";
 import { codeOf } from "../../io/errors.ts";
-import { anyone, idField, type Keys, Seal, signatureField } from "./keys.ts";
-import { maxMessageBytes } from "./messages.ts";
+import { maxMessageBytes } from "../invalidation/replication/messages.ts";
+import { anyone, idField, type Keys, Signature, signatureField } from "./signature.ts";
 
 export interface Call {
   readonly address: string;
@@ -31,7 +31,7 @@ const idleMs = 30_000;
 const maxHeaderSize = 1024 * 1024;
 
 /** Makes signed calls to peers, over connections that it keeps open. */
-export class Caller {
+export class PeerClient {
   readonly #agents = new Map<string, Agent>();
 
   constructor(private readonly keys: () => Keys | undefined) {}
@@ -41,15 +41,15 @@ export class Caller {
     if (!keys) throw new Error("this pod has no peer key");
     // Whoever is at an address learns nothing before it has shown that it has the key.
     const body = call.recipient === undefined ? noBody : Buffer.from(JSON.stringify(call.message));
-    const seal = Seal.forCall(keys, call.path, call.recipient ?? anyone, body);
-    const response = await this.#send(call, seal, body);
+    const signature = Signature.forCall(keys, call.path, call.recipient ?? anyone, body);
+    const response = await this.#send(call, signature, body);
 
     const { statusCode: status = 0, headers } = response;
     if (status === 200 && call.recipient !== undefined && headers[signatureField]) {
-      return { kind: "answered", response, open: opener(seal, response) };
+      return { kind: "answered", response, open: opener(signature, response) };
     }
     const id = String(headers[idField]);
-    if (status === 421 && seal.coversAnswer(status, id, headers[signatureField])) {
+    if (status === 421 && signature.coversAnswer(status, id, headers[signatureField])) {
       response.resume();
       return { kind: "misaddressed", id };
     }
@@ -58,20 +58,20 @@ export class Caller {
   }
 
   /** Ends every call to an address. */
-  hangUp(address: string): void {
+  disconnect(address: string): void {
     this.#agents.get(address)?.destroy();
     this.#agents.delete(address);
   }
 
   close(): void {
-    for (const address of this.#agents.keys()) this.hangUp(address);
+    for (const address of this.#agents.keys()) this.disconnect(address);
   }
 
-  #send(call: Call, seal: Seal, body: Buffer): Promise<IncomingMessage> {
+  #send(call: Call, signature: Signature, body: Buffer): Promise<IncomingMessage> {
     const { address, path, cancellation } = call;
     const agent = this.#agents.get(address) ?? new Agent({ keepAlive: true, timeout: idleMs, maxFreeSockets: 64 });
     this.#agents.set(address, agent);
-    const headers = { [signatureField]: seal.callSignature(), "content-length": body.length };
+    const headers = { [signatureField]: signature.callSignature(), "content-length": body.length };
 
     return new Promise((resolve, reject) => {
       const outgoing = request({ ...parseAddress(address), method: "POST", path, headers, agent, maxHeaderSize });
@@ -88,12 +88,12 @@ export class Caller {
       outgoing.on("error", (error) => {
         const closedMeanwhile = !answer && outgoing.reusedSocket && /ECONNRESET|EPIPE/.test(codeOf(error) ?? "");
         const wanted = !cancellation.cancelled && this.#agents.get(address) === agent;
-        if (closedMeanwhile && wanted) resolve(this.#send(call, seal, body));
+        if (closedMeanwhile && wanted) resolve(this.#send(call, signature, body));
         else reject(error);
       });
       outgoing.on("information", (interim) => {
         try {
-          call.onInterim?.(interim, opener(seal, interim));
+          call.onInterim?.(interim, opener(signature, interim));
         } catch (error) {
           abandon(error);
         }
@@ -116,9 +116,9 @@ export function readAnswer(response: IncomingMessage): Promise<Buffer> {
   });
 }
 
-function opener(seal: Seal, { statusCode = 0, headers }: IncomingMessage | InformationEvent): Open {
+function opener(signature: Signature, { statusCode = 0, headers }: IncomingMessage | InformationEvent): Open {
   return (payload) => {
-    if (seal.coversAnswer(statusCode, payload, headers[signatureField])) return JSON.parse(payload.toString());
+    if (signature.coversAnswer(statusCode, payload, headers[signatureField])) return JSON.parse(payload.toString());
     throw new Error("its answer is not signed with the peer key");
   };
 }

@@ -1,5 +1,5 @@
 import type { Invalidatable, Invalidation } from "../store/invalidation.ts";
-import { underOtherScheme } from "./selector.ts";
+import { underOtherScheme } from "./api/selector.ts";
 
 /** What an event did in one pod. */
 export interface Effect {
@@ -15,7 +15,7 @@ export interface Outcome {
   readonly effects: readonly Effect[];
   readonly peers: { readonly confirmed: number; readonly pending: number };
   /** Why the event is not certain to be in force everywhere, beyond any peers that are pending. */
-  readonly doubts: readonly string[];
+  readonly caveats: readonly string[];
 }
 
 /** @param own undefined if the event has not taken full effect in this pod */
@@ -23,14 +23,14 @@ export function outcomeOf(
   own: Effect | undefined,
   others: readonly Effect[],
   peers: Outcome["peers"],
-  doubts: readonly string[],
+  caveats: readonly string[],
 ): Outcome {
-  if (own) return { effects: [own, ...others], peers, doubts };
-  return { effects: others, peers, doubts: [...doubts, "this pod has applied the event, but not yet to its disk"] };
+  if (own) return { effects: [own, ...others], peers, caveats };
+  return { effects: others, peers, caveats: [...caveats, "this pod has applied the event, but not yet to its disk"] };
 }
 
-export function isConfirmed({ peers, doubts }: Outcome): boolean {
-  return peers.pending === 0 && doubts.length === 0;
+export function isConfirmed({ peers, caveats }: Outcome): boolean {
+  return peers.pending === 0 && caveats.length === 0;
 }
 
 export function countInvalidated({ effects }: Outcome): number {

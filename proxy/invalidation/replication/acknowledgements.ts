@@ -1,18 +1,17 @@
-import { messageOf } from "../../io/errors.ts";
-import type { Applier } from "../invalidation/applier.ts";
-import type { Effect } from "../invalidation/effect.ts";
-import type { Services } from "../options.ts";
-import type { Invalidation } from "../store/invalidation.ts";
+import { messageOf } from "../../../io/errors.ts";
+import type { Services } from "../../options.ts";
+import { ackTimeoutMs, within } from "../../peers/timing.ts";
+import type { Invalidation } from "../../store/invalidation.ts";
+import type { Applier } from "../applier.ts";
+import type { Effect } from "../outcome.ts";
 import type { CheckpointFile } from "./checkpoint.ts";
 import { Journal } from "./journal.ts";
 import type { Entry, Position, SyncAnswer } from "./messages.ts";
-import { effectWaitMs } from "./timing.ts";
-import { within } from "./watchdog.ts";
 
 const checkpointLifeMs = 5000;
 
 /** Keeps the journal, the store and the checkpoint on disk in agreement. */
-export class Ledger {
+export class Acknowledgements {
   readonly journal: Journal;
   readonly #effects = new WeakMap<Entry, Promise<Effect | undefined>>();
   #saved = { version: -1, at: -Infinity };
@@ -39,7 +38,7 @@ export class Ledger {
     return saved.savedAt <= this.services.clock.now() ? saved.savedAt : -Infinity;
   }
 
-  /** Call it as the pod comes into step, before any request can see that it has. */
+  /** Call it as the pod comes into sync, before any request can see that it has. */
   joined(proven: boolean): void {
     if (!proven && !this.#isEmpty) this.applier.revalidateAll("absence");
     this.#isEmpty = false;
@@ -67,11 +66,11 @@ export class Ledger {
       const effect = await this.#effects.get(entry);
       if (effect) effects.push({ number: entry.number, ...effect });
     });
-    if (waits.length > 0) await within(effectWaitMs, Promise.all(waits));
+    if (waits.length > 0) await within(ackTimeoutMs, Promise.all(waits));
     return effects.slice();
   }
 
-  /** Renews the checkpoint if it is out of date. Call it only while the pod is in step. */
+  /** Renews the checkpoint if it is out of date. Call it only while the pod is in sync. */
   save(now: number): Promise<void> {
     const due = this.#saved.version !== this.journal.version || now - this.#saved.at >= checkpointLifeMs;
     if (this.file && due) this.#saving ??= this.#write(this.file, now);

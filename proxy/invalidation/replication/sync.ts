@@ -1,21 +1,20 @@
-import { formatAddress } from "../../io/address.ts";
-import { Cancellation } from "../../io/cancellation.ts";
-import { codeOf, messageOf } from "../../io/errors.ts";
-import type { Effect } from "../invalidation/effect.ts";
-import type { Services } from "../options.ts";
-import { type Caller, readAnswer } from "./caller.ts";
-import type { Ledger } from "./ledger.ts";
-import { type Introduction, type SyncAnswer, type SyncRequest, syncAnswer, syncPath } from "./messages.ts";
-import type { Peer, Reach, Roster } from "./roster.ts";
-import { syncTimeoutMs } from "./timing.ts";
-import { Watchdog } from "./watchdog.ts";
+import { formatAddress } from "../../../io/address.ts";
+import { Cancellation } from "../../../io/cancellation.ts";
+import { codeOf, messageOf } from "../../../io/errors.ts";
+import type { Services } from "../../options.ts";
+import { type PeerClient, readAnswer } from "../../peers/client.ts";
+import type { Peer, PeerList, Reachability } from "../../peers/peer-list.ts";
+import { syncTimeoutMs, Watchdog } from "../../peers/timing.ts";
+import type { Effect } from "../outcome.ts";
+import type { Acknowledgements } from "./acknowledgements.ts";
+import { type PeerInfo, type SyncAnswer, type SyncRequest, syncAnswer, syncPath } from "./messages.ts";
 
 /** This pod, as a sync needs it. */
 export interface Syncing {
-  readonly roster: Roster;
-  readonly ledger: Ledger;
-  readonly caller: Caller;
-  introduction(): Introduction;
+  readonly peerList: PeerList;
+  readonly acknowledgements: Acknowledgements;
+  readonly client: PeerClient;
+  info(): PeerInfo;
   historyMs(now: number): number | undefined;
   onSynced(): void;
 }
@@ -51,26 +50,26 @@ export class Sync {
   }
 
   /** Starts a sync, unless one is under way. */
-  nudge(peer: Peer): void {
+  startIfIdle(peer: Peer): void {
     if (!this.#running.has(peer)) void this.with(peer);
   }
 
   async answer({ from, positions, entries, awaited }: SyncRequest, remoteHost: string): Promise<SyncAnswer> {
-    const { roster, ledger } = this.pod;
+    const { peerList, acknowledgements } = this.pod;
     const { clock } = this.services;
-    const peer = roster.called(from, formatAddress({ host: from.host || remoteHost, port: from.port }), clock.now());
-    ledger.receive(positions, entries);
+    const peer = peerList.called(from, formatAddress({ host: from.host || remoteHost, port: from.port }), clock.now());
+    acknowledgements.receive(positions, entries);
     // A pod whose calls arrive but which cannot be called would otherwise be called back without end.
-    if (peer.reach === "untried") this.nudge(peer);
-    const effects = await ledger.confirm(from.id, awaited);
+    if (peer.reach === "untried") this.startIfIdle(peer);
+    const effects = await acknowledgements.confirm(from.id, awaited);
 
     const now = clock.now();
     return {
-      from: this.pod.introduction(),
-      positions: ledger.journal.positions(now),
-      entries: ledger.journal.missing(positions, now),
+      from: this.pod.info(),
+      positions: acknowledgements.journal.positions(now),
+      entries: acknowledgements.journal.missing(positions, now),
       effects,
-      peers: roster.mentions(now),
+      peers: peerList.gossip(now),
       historyMs: this.pod.historyMs(now),
     };
   }
@@ -107,7 +106,7 @@ export class Sync {
       this.#conclude(peer, "answered", startedAt);
     } catch (error) {
       // A peer that has stopped may leave bodies hanging, which their readers can then get elsewhere.
-      this.pod.caller.hangUp(peer.address);
+      this.pod.client.disconnect(peer.address);
       this.#conclude(peer, codeOf(error) === "ECONNREFUSED" ? "refused" : "silent", startedAt, messageOf(error));
     } finally {
       watchdog.stop();
@@ -116,33 +115,33 @@ export class Sync {
 
   /** True when the two pods have become even. */
   async #call(peer: Peer, askOnly: boolean, cancellation: Cancellation): Promise<boolean> {
-    const { roster, ledger, caller } = this.pod;
-    const { journal } = ledger;
+    const { peerList, acknowledgements, client } = this.pod;
+    const { journal } = acknowledgements;
     const { version } = journal;
     const sentAt = this.services.clock.now();
     const theirs = askOnly ? undefined : peer.positions;
     const message: SyncRequest = {
-      from: this.pod.introduction(),
+      from: this.pod.info(),
       positions: journal.positions(sentAt),
       entries: theirs ? journal.missing(theirs, sentAt) : [],
       awaited: [...this.awaited.keys()],
     };
     const { address, id: recipient } = peer;
-    const result = await caller.call({ address, recipient, path: syncPath, message, cancellation });
+    const result = await client.call({ address, recipient, path: syncPath, message, cancellation });
     if (result.kind === "misaddressed") {
       const isThisPod = result.id === message.from.id;
       // Behind a proxy, such as a service mesh's, a caller's address is not its own. It is a member nonetheless.
-      if (isThisPod && peer.introduction && !peer.listed) throw new Error("its calls come from this pod's own address");
+      if (isThisPod && peer.info && !peer.listed) throw new Error("its calls come from this pod's own address");
       peer.identify(result.id);
       return isThisPod;
     }
 
     const answer = syncAnswer.parse(result.open(await readAnswer(result.response)));
     const now = this.services.clock.now();
-    ledger.receive(answer.positions, answer.entries);
+    acknowledgements.receive(answer.positions, answer.entries);
     for (const { number, ...effect } of answer.effects) this.awaited.get(number)?.set(answer.from.id, effect);
-    roster.heard(peer, answer.from, now);
-    roster.learn(answer.peers, now);
+    peerList.heard(peer, answer.from, now);
+    peerList.learn(answer.peers, now);
     peer.positions = answer.positions;
     peer.answeredAt = now;
     peer.roundTripMs = now - sentAt;
@@ -152,11 +151,11 @@ export class Sync {
     return true;
   }
 
-  #conclude(peer: Peer, reach: Reach, startedAt: number, error?: string): void {
+  #conclude(peer: Peer, reach: Reachability, startedAt: number, error?: string): void {
     const { log } = this.services;
-    const isNews = reach !== peer.reach && peer.id !== this.pod.introduction().id && !this.#stopped;
-    if (isNews && reach === "answered") log.info({ peer: peer.address, id: peer.id }, "peer reached");
-    else if (isNews && peer.leftAt === undefined) log.warn({ peer: peer.address, error }, "peer out of reach");
+    const hasChanged = reach !== peer.reach && peer.id !== this.pod.info().id && !this.#stopped;
+    if (hasChanged && reach === "answered") log.info({ peer: peer.address, id: peer.id }, "peer reached");
+    else if (hasChanged && peer.leftAt === undefined) log.warn({ peer: peer.address, error }, "peer out of reach");
     peer.reach = reach;
     peer.triedAt = startedAt;
   }

@@ -1,6 +1,6 @@
-import type { Invalidation } from "../store/invalidation.ts";
+import { retentionMs } from "../../peers/timing.ts";
+import type { Invalidation } from "../../store/invalidation.ts";
 import type { Entry, Position } from "./messages.ts";
-import { memoryMs } from "./timing.ts";
 
 interface Stream {
   latest: number;
@@ -65,8 +65,8 @@ export class Journal {
     const positions: Position[] = [];
     for (const [name, { latest, dropped, activeAt }] of this.#streams) {
       const idleMs = name === this.ownStream ? 0 : Math.max(0, now - activeAt);
-      if (idleMs < memoryMs) positions.push({ stream: name, latest, dropped, idleMs });
-      else if (idleMs >= 2 * memoryMs) this.#streams.delete(name);
+      if (idleMs < retentionMs) positions.push({ stream: name, latest, dropped, idleMs });
+      else if (idleMs >= 2 * retentionMs) this.#streams.delete(name);
     }
     return positions;
   }

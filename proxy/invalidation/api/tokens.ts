@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { domainToASCII } from "node:url";
-import { parseAuthority } from "../../http/uri.ts";
-import { decode } from "../../metadata/documents/decode.ts";
-import type { Reading } from "./secret-file.ts";
+import { parseAuthority } from "../../../http/uri.ts";
+import type { Reading } from "../../../io/secret-file.ts";
+import { decode } from "../../../metadata/documents/decode.ts";
 
 interface TokenLine {
   readonly number: number;

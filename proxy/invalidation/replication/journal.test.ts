@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { retentionMs } from "../../peers/timing.ts";
 import { Journal } from "./journal.ts";
-import { memoryMs } from "./timing.ts";
 
 const event = (name: string) => ({ type: "uri", selectors: [name], purge: false }) as const;
 const tell = (from: Journal, to: Journal, now = 0) =>
@@ -50,15 +50,15 @@ test("the stream of a pod that has ended is forgotten, and is no news from a pee
   for (const name of ["x", "y"]) ended.append(event(name), false, 0);
   tell(ended, a, 0);
   tell(ended, b, 1000);
-  expect(a.positions(memoryMs)).toEqual([]);
-  expect(tell(b, a, memoryMs)).toEqual({ fresh: [], gap: false });
-  expect([a, b].flatMap((journal) => journal.positions(memoryMs + 1000))).toEqual([]);
+  expect(a.positions(retentionMs)).toEqual([]);
+  expect(tell(b, a, retentionMs)).toEqual({ fresh: [], gap: false });
+  expect([a, b].flatMap((journal) => journal.positions(retentionMs + 1000))).toEqual([]);
 });
 
 test("a stream is held for a peer that is out of reach", () => {
   const [ended, a, away] = [new Journal("ended"), new Journal("a"), new Journal("away")];
   const entry = ended.append(event("x"), false, 0);
   tell(ended, a);
-  a.hold(memoryMs - 1);
-  expect(tell(a, away, memoryMs + 1).fresh).toEqual([entry]);
+  a.hold(retentionMs - 1);
+  expect(tell(a, away, retentionMs + 1).fresh).toEqual([entry]);
 });

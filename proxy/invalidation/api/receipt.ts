@@ -1,4 +1,4 @@
-import { countInvalidated, type Outcome } from "./effect.ts";
+import { countInvalidated, type Outcome } from "../outcome.ts";
 import type { InvalidationEvent } from "./event.ts";
 import { type Selector, underOtherScheme } from "./selector.ts";
 
@@ -16,7 +16,7 @@ const maxHints = 20;
 const decomposed = "it has an accent that is not in Unicode's form NFC";
 
 export function receiptFor(applied: InvalidationEvent, ignored: readonly string[], outcome: Outcome): Receipt {
-  const notes = [...outcome.doubts, ...hints(applied, outcome).slice(0, maxHints)];
+  const notes = [...outcome.caveats, ...hints(applied, outcome).slice(0, maxHints)];
   return {
     invalidated: countInvalidated(outcome),
     peers: outcome.peers,

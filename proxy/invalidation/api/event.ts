@@ -1,8 +1,8 @@
-import { messageOf } from "../../io/errors.ts";
-import { decode } from "../../metadata/documents/decode.ts";
-import { quote, suggest } from "../../metadata/schema/index.ts";
-import { Problem } from "../admin/problem.ts";
-import type { Invalidation } from "../store/invalidation.ts";
+import { messageOf } from "../../../io/errors.ts";
+import { decode } from "../../../metadata/documents/decode.ts";
+import { quote, suggest } from "../../../metadata/schema/index.ts";
+import { Problem } from "../../admin/problem.ts";
+import type { Invalidation } from "../../store/invalidation.ts";
 import { parseSelector, type Selector, type SelectorType } from "./selector.ts";
 
 export const selectorTypes: readonly SelectorType[] = ["uri", "uri-prefix", "origin", "group"];

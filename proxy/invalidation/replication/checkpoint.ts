@@ -1,12 +1,12 @@
 import { readFile, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import * as z from "zod";
-import { codeOf } from "../../io/errors.ts";
+import { codeOf } from "../../../io/errors.ts";
 import { position } from "./messages.ts";
 
 const checkpoint = z.object({ version: z.literal(1), savedAt: z.number(), positions: z.array(position) });
 
-/** Which events the responses on disk had seen, at a moment when their pod was in step. */
+/** Which events the responses on disk had seen, at a moment when their pod was in sync. */
 export type Checkpoint = z.infer<typeof checkpoint>;
 
 /** The checkpoint in a cache folder. One that is lost or out of date costs revalidations, and nothing else. */

@@ -1,7 +1,7 @@
 import { domainToASCII } from "node:url";
-import { type Scheme, uriOf } from "../../http/message.ts";
-import { normaliseEscapes, normalisePath, parseAuthority } from "../../http/uri.ts";
-import type { Selection } from "../store/invalidation.ts";
+import { type Scheme, uriOf } from "../../../http/message.ts";
+import { normaliseEscapes, normalisePath, parseAuthority } from "../../../http/uri.ts";
+import type { Selection } from "../../store/invalidation.ts";
 
 export type SelectorType = Selection["type"];
 

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Problem } from "../admin/problem.ts";
+import { Problem } from "../../admin/problem.ts";
 import { invalidationOf, parseEvent } from "./event.ts";
 
 const read = (event: unknown) => invalidationOf(parseEvent(Buffer.from(JSON.stringify(event))));

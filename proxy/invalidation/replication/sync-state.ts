@@ -1,10 +1,10 @@
-import type { Peer, Roster } from "./roster.ts";
-import { leaseMs, memoryMs } from "./timing.ts";
+import type { Peer, PeerList } from "../../peers/peer-list.ts";
+import { leaseMs, retentionMs } from "../../peers/timing.ts";
 
 interface Joining {
   readonly kind: "joining";
   readonly since: number;
-  /** The last moment at which all that this pod holds was known to be in step. */
+  /** The last moment at which all that this pod holds was known to be in sync. */
   readonly absentSince: number;
   /** The ids of its peers at that moment, unless it has been restarted since. */
   readonly formerPeers: readonly (string | undefined)[] | undefined;
@@ -13,31 +13,31 @@ interface Joining {
 type Phase = Joining | { readonly kind: "member"; readonly until: number };
 
 export type Change =
-  | { readonly kind: "lapsed"; readonly absentMs: number }
+  | { readonly kind: "expired"; readonly absentMs: number }
   /** Unless `proven`, the pod may have missed an event, and must revalidate all that it holds. */
   | { readonly kind: "joined"; readonly proven: boolean };
 
 /**
- * Whether this pod is in step: sure that no peer answers 200 without asking it, and that it has applied every event
+ * Whether this pod is in sync: sure that no peer answers 200 without asking it, and that it has applied every event
  * that was answered so. Only then may it use its cache. It does no I/O.
  */
-export class Standing {
+export class SyncState {
   #phase: Phase;
   /** From when on this pod has missed no event. */
   #historySince = Infinity;
   /** Since when the list has had this pod in it. */
   #listedSince = Infinity;
 
-  /** @param absentSince when the responses on disk were last in step, or -Infinity if that is not known */
+  /** @param absentSince when the responses on disk were last in sync, or -Infinity if that is not known */
   constructor(
-    private readonly roster: Roster,
+    private readonly peerList: PeerList,
     now: number,
     absentSince: number,
   ) {
     this.#phase = { kind: "joining", since: now, absentSince, formerPeers: undefined };
   }
 
-  inStep(now: number): boolean {
+  inSync(now: number): boolean {
     return this.#phase.kind === "member" && now < this.#phase.until;
   }
 
@@ -47,44 +47,49 @@ export class Standing {
   }
 
   historyMs(now: number): number | undefined {
-    return this.inStep(now) ? Math.min(Math.max(0, now - this.#historySince), memoryMs) : undefined;
+    return this.inSync(now) ? Math.min(Math.max(0, now - this.#historySince), retentionMs) : undefined;
   }
 
-  /** Draws the consequences of what the roster shows. */
+  /** Draws the consequences of what the peer list shows. */
   review(now: number): Change | undefined {
     this.#followClock(now);
-    this.#listedSince = this.roster.listsThisPod ? Math.min(this.#listedSince, now) : Infinity;
+    this.#listedSince = this.peerList.listsThisPod ? Math.min(this.#listedSince, now) : Infinity;
     const phase = this.#phase;
-    const members = this.roster.members(now);
+    const members = this.peerList.members(now);
     if (phase.kind === "joining") {
-      if (this.obstacle(now) !== undefined) return undefined;
+      if (this.waitingFor(now) !== undefined) return undefined;
       const proven = isProven(phase, members);
       if (!proven) this.#historySince = Infinity;
       this.#renew(now, members, phase.since, now);
       return { kind: "joined", proven };
     }
     if (now < phase.until) {
-      this.#renew(Math.max(phase.until - leaseMs, this.#latestSign(members, now)), members, phase.until - leaseMs, now);
+      this.#renew(
+        Math.max(phase.until - leaseMs, this.#lastContact(members, now)),
+        members,
+        phase.until - leaseMs,
+        now,
+      );
       return undefined;
     }
     const absentSince = phase.until - leaseMs;
     this.#phase = { kind: "joining", since: now, absentSince, formerPeers: members.map(({ id }) => id) };
-    return { kind: "lapsed", absentMs: now - absentSince };
+    return { kind: "expired", absentMs: now - absentSince };
   }
 
   /** What a joining pod is waiting for. */
-  obstacle(now: number): string | undefined {
+  waitingFor(now: number): string | undefined {
     const phase = this.#phase;
     if (phase.kind !== "joining") return undefined;
-    const { roster } = this;
-    const members = roster.members(now);
+    const { peerList } = this;
+    const members = peerList.members(now);
 
     // Of two newcomers that each find themselves listed, or each meet a member, the later one learns of the earlier.
-    const listed = roster.listingAt >= phase.since && roster.listsThisPod;
+    const listed = peerList.listingAt >= phase.since && peerList.listsThisPod;
     if (!listed && witnesses(members, phase.since).length === 0 && !nobodyChanged(phase, members)) {
       return "DNS does not list this pod, and no ready peer has answered";
     }
-    const visible = !roster.isDynamic || now - this.#listedSince >= roster.hidingMs;
+    const visible = !peerList.isDynamic || now - this.#listedSince >= peerList.dnsDelayMs;
     const awaited = members.filter(({ triedAt, reach }) => triedAt < phase.since || (reach === "silent" && !visible));
     return awaited.length > 0 ? `no answer yet from ${awaited.map(({ address }) => address).join(", ")}` : undefined;
   }
@@ -97,14 +102,14 @@ export class Standing {
   }
 
   /** The latest moment at which the fleet is known to have counted this pod in. */
-  #latestSign(members: readonly Peer[], now: number): number {
+  #lastContact(members: readonly Peer[], now: number): number {
     if (members.length === 0) return now;
     const answers = members.filter(({ reach }) => reach === "answered").map(({ triedAt }) => triedAt);
-    return Math.max(this.roster.listsThisPod ? this.roster.listingAt : -Infinity, ...answers);
+    return Math.max(this.peerList.listsThisPod ? this.peerList.listingAt : -Infinity, ...answers);
   }
 
-  #renew(signAt: number, members: readonly Peer[], since: number, now: number): void {
-    this.#phase = { kind: "member", until: signAt + leaseMs };
+  #renew(contactAt: number, members: readonly Peer[], since: number, now: number): void {
+    this.#phase = { kind: "member", until: contactAt + leaseMs };
     // This pod has all that these peers had, so its history reaches as far back as theirs.
     this.#historySince = Math.min(this.#historySince, now, ...witnesses(members, since));
   }
@@ -115,14 +120,14 @@ function isProven(phase: Joining, members: readonly Peer[]): boolean {
   return covered || nobodyChanged(phase, members);
 }
 
-/** Where the histories begin of the peers that were in step when they answered. */
+/** Where the histories begin of the peers that were in sync when they answered. */
 function witnesses(members: readonly Peer[], since: number): number[] {
   return members.flatMap((peer) => (hasAnswered(peer, since) ? (peer.historySince ?? []) : []));
 }
 
 /** True when no process has ended that could have taken an event with it, as when a whole machine was paused. */
 function nobodyChanged({ formerPeers, since, absentSince }: Joining, members: readonly Peer[]): boolean {
-  if (formerPeers === undefined || since - absentSince >= memoryMs) return false;
+  if (formerPeers === undefined || since - absentSince >= retentionMs) return false;
   return formerPeers.every((id) => members.some((peer) => peer.id === id && hasAnswered(peer, since)));
 }
 

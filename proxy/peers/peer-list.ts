@@ -1,22 +1,22 @@
-import type { Introduction, Mention, Position } from "./messages.ts";
-import { hidingTimeMs, leaseMs } from "./timing.ts";
+import type { Gossip, PeerInfo, Position } from "../invalidation/replication/messages.ts";
+import { dnsDelayMs, leaseMs } from "./timing.ts";
 
 /** How the latest sync with a peer ended. `refused`: nothing listens at its address. */
-export type Reach = "untried" | "answered" | "refused" | "silent";
+export type Reachability = "untried" | "answered" | "refused" | "silent";
 
 /** What is known of the pod at one address. Times are on this pod's clock. */
 export class Peer {
   id: string | undefined;
   /** Known once the process with that id has spoken to this one. */
-  introduction: Introduction | undefined;
+  info: PeerInfo | undefined;
   listed = false;
   leftAt: number | undefined;
-  reach: Reach = "untried";
+  reach: Reachability = "untried";
   /** When the sync that `reach` tells of began. */
   triedAt = -Infinity;
   answeredAt: number;
   roundTripMs = 0;
-  /** From when on it has missed no event, if it was in step at its latest answer. */
+  /** From when on it has missed no event, if it was in sync at its latest answer. */
   historySince: number | undefined;
   positions: readonly Position[] | undefined;
   /** The version of this pod's journal that it is known to have applied. */
@@ -34,7 +34,7 @@ export class Peer {
   identify(id: string): void {
     if (id === this.id) return;
     this.id = id;
-    this.introduction = this.leftAt = this.historySince = this.positions = undefined;
+    this.info = this.leftAt = this.historySince = this.positions = undefined;
     this.reach = "untried";
     this.triedAt = -Infinity;
     this.version = -1;
@@ -49,7 +49,7 @@ export interface Listing {
 }
 
 /** Who belongs to the fleet: whoever is listed, has called, or is mentioned by a peer. It does no I/O. */
-export class Roster {
+export class PeerList {
   /** When the latest listing was asked for. */
   listingAt = -Infinity;
   readonly #peers = new Map<string, Peer>();
@@ -62,8 +62,8 @@ export class Roster {
     return this.#longestTtlMs !== undefined;
   }
 
-  get hidingMs(): number {
-    return hidingTimeMs(this.#longestTtlMs ?? 0);
+  get dnsDelayMs(): number {
+    return dnsDelayMs(this.#longestTtlMs ?? 0);
   }
 
   /** Whether the peers will find this pod without its calling them. */
@@ -96,15 +96,15 @@ export class Roster {
   }
 
   /** Notes a call from a peer. Where its id is known, so is an address that works, which `address` need not be. */
-  called(from: Introduction, address: string, now: number): Peer {
+  called(from: PeerInfo, address: string, now: number): Peer {
     const peer = this.others().find(({ id }) => id === from.id) ?? this.#at(address, now);
     this.heard(peer, from, now);
     return peer;
   }
 
-  heard(peer: Peer, from: Introduction, now: number): void {
+  heard(peer: Peer, from: PeerInfo, now: number): void {
     peer.identify(from.id);
-    peer.introduction = from;
+    peer.info = from;
     peer.knownAt = now;
     if (from.state === "left") peer.leftAt ??= now;
     if (!peer.listed) return;
@@ -112,7 +112,7 @@ export class Roster {
   }
 
   /** An unlisted address that refuses is not passed on, or each peer would have to find that out for itself. */
-  mentions(now: number): Mention[] {
+  gossip(now: number): Gossip[] {
     return this.others()
       .filter(({ listed, reach, leftAt }) => listed || reach !== "refused" || leftAt !== undefined)
       .map(({ address, id, knownAt, leftAt }) => ({
@@ -124,11 +124,11 @@ export class Roster {
   }
 
   /** Takes a peer's word for the pods that DNS may be hiding, and for those that have left but are still listed. */
-  learn(mentions: readonly Mention[], now: number): void {
-    for (const { address, id, knownMs, leftMs } of mentions) {
+  learn(gossip: readonly Gossip[], now: number): void {
+    for (const { address, id, knownMs, leftMs } of gossip) {
       const known = this.others().find((peer) => id !== undefined && peer.id === id);
       // Without an id, it may be an address of this very pod that the peer cannot reach.
-      if (id === undefined || id === this.ownId || (!known && knownMs >= this.hidingMs)) continue;
+      if (id === undefined || id === this.ownId || (!known && knownMs >= this.dnsDelayMs)) continue;
       const peer = known ?? this.#at(address, now - knownMs);
       peer.knownAt = Math.max(peer.knownAt, now - knownMs);
       peer.id ??= id;
@@ -136,17 +136,19 @@ export class Roster {
     }
   }
 
-  /** Drops the peers that have been neither listed nor heard for so long that they cannot be in step. */
+  /** Drops the peers that have been neither listed nor heard for so long that they cannot be in sync. */
   forget(now: number): Peer[] {
-    const lapsed = [...this.#peers.values()].filter(({ listed, knownAt }) => !listed && now - knownAt >= this.hidingMs);
-    for (const { address } of lapsed) this.#peers.delete(address);
-    return lapsed;
+    const expired = [...this.#peers.values()].filter(
+      ({ listed, knownAt }) => !listed && now - knownAt >= this.dnsDelayMs,
+    );
+    for (const { address } of expired) this.#peers.delete(address);
+    return expired;
   }
 
   #isGone({ listed, leftAt, reach, knownAt }: Peer, now: number): boolean {
     if (!listed) return leftAt !== undefined || (reach === "refused" && now - knownAt >= leaseMs);
     // DNS still lists a pod for a while after it has left. Any longer, and a new pod at its address could be ready.
-    return this.isDynamic && leftAt !== undefined && now - leftAt < this.hidingMs;
+    return this.isDynamic && leftAt !== undefined && now - leftAt < this.dnsDelayMs;
   }
 
   #at(address: string, knownAt: number): Peer {

@@ -2,18 +2,18 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import type { z } from "zod";
 import { Problem } from "../admin/problem.ts";
 import { bodyOf, takeRawBodies } from "../admin/raw-body.ts";
-import { idField, type Keys, Seal, signatureField } from "./keys.ts";
-import { maxMessageBytes } from "./messages.ts";
+import { maxMessageBytes } from "../invalidation/replication/messages.ts";
+import { idField, type Keys, Signature, signatureField } from "./signature.ts";
 
 export interface Incoming<Message> {
   readonly message: Message;
-  readonly seal: Seal;
+  readonly signature: Signature;
   readonly remoteHost: string;
 }
 
 /** Takes calls on the admin listener, from holders of the peer key alone. */
-export class Callee {
-  readonly #seals = new WeakMap<FastifyRequest, Seal>();
+export class PeerServer {
+  readonly #seals = new WeakMap<FastifyRequest, Signature>();
 
   constructor(
     private readonly server: FastifyInstance,
@@ -30,29 +30,29 @@ export class Callee {
   ): void {
     const onRequest = async (request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply | undefined> => {
       const keys = this.keys();
-      const seal = keys && Seal.open(keys, path, request.headers[signatureField]);
-      if (!seal) throw stranger();
-      this.#seals.set(request, seal);
-      if (seal.recipient === this.id) return undefined;
-      const headers = { [idField]: this.id, [signatureField]: seal.answerSignature(421, this.id) };
+      const signature = keys && Signature.open(keys, path, request.headers[signatureField]);
+      if (!signature) throw stranger();
+      this.#seals.set(request, signature);
+      if (signature.recipient === this.id) return undefined;
+      const headers = { [idField]: this.id, [signatureField]: signature.answerSignature(421, this.id) };
       return reply.status(421).headers(headers).send();
     };
 
     this.server.post(path, { onRequest }, async (request, reply) => {
-      const seal = this.#seals.get(request);
+      const signature = this.#seals.get(request);
       const body = bodyOf(request);
-      if (!seal?.coversBody(body)) throw stranger();
+      if (!signature?.coversBody(body)) throw stranger();
       const parsed = schema.safeParse(JSON.parse(body.toString()));
       if (!parsed.success) throw new Problem(400, `this release cannot read the call: ${parsed.error.message}`);
       const remoteHost = (request.socket.remoteAddress ?? "").replace(/^::ffff:(?=\d+\.)/, "");
-      return handle({ message: parsed.data, seal, remoteHost }, reply);
+      return handle({ message: parsed.data, signature, remoteHost }, reply);
     });
   }
 }
 
-export function sendSigned(reply: FastifyReply, seal: Seal, message: object): FastifyReply {
+export function sendSigned(reply: FastifyReply, signature: Signature, message: object): FastifyReply {
   const payload = Buffer.from(JSON.stringify(message));
-  return reply.header(signatureField, seal.answerSignature(200, payload)).type("application/json").send(payload);
+  return reply.header(signatureField, signature.answerSignature(200, payload)).type("application/json").send(payload);
 }
 
 function stranger(): Problem {

@@ -1,11 +1,11 @@
 import type { FastifyPluginAsync, FastifyRequest } from "fastify";
-import type { Clock } from "../../io/clock.ts";
-import { Problem } from "../admin/problem.ts";
-import { bodyOf, takeRawBodies } from "../admin/raw-body.ts";
-import type { Invalidation } from "../store/invalidation.ts";
-import { isConfirmed, type Outcome } from "./effect.ts";
+import type { Clock } from "../../../io/clock.ts";
+import { Problem } from "../../admin/problem.ts";
+import { bodyOf, takeRawBodies } from "../../admin/raw-body.ts";
+import type { Invalidation } from "../../store/invalidation.ts";
+import type { History } from "../history.ts";
+import { isConfirmed, type Outcome } from "../outcome.ts";
 import { invalidationOf, maxEventBytes, parseEvent, selectorTypes } from "./event.ts";
-import type { History } from "./history.ts";
 import { receiptFor } from "./receipt.ts";
 import type { Tokens } from "./tokens.ts";
 

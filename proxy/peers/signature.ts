@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { createHash, createHmac, randomUUID, timingSafeEqual } from "node:crypto";
-import type { Reading } from "../invalidation/secret-file.ts";
+import type { Reading } from "../../io/secret-file.ts";
 
 /** Carries the signature of a call, and of its answer. */
 export const signatureField = "stagecache-peer";
@@ -31,7 +31,7 @@ export function parseKeys(content: Buffer): Reading<Keys | undefined> {
  * The signatures of one call and its answer. A call names the process that it is for and is good for no other, and
  * an answer is good for that call alone. The key itself never leaves the pod.
  */
-export class Seal {
+export class Signature {
   private constructor(
     private readonly key: Buffer,
     private readonly path: string,
@@ -40,16 +40,16 @@ export class Seal {
     private readonly bodyDigest: string,
   ) {}
 
-  static forCall([key]: Keys, path: string, recipient: string, body: Buffer): Seal {
-    return new Seal(key, path, recipient, randomUUID(), digest(body));
+  static forCall([key]: Keys, path: string, recipient: string, body: Buffer): Signature {
+    return new Signature(key, path, recipient, randomUUID(), digest(body));
   }
 
   /** Checks a call's signature. It covers the digest of the body, so that a stranger's body need not be read. */
-  static open(keys: Keys, path: string, field: unknown): Seal | undefined {
+  static open(keys: Keys, path: string, field: unknown): Signature | undefined {
     const [recipient = "", nonce = "", bodyDigest = ""] = String(field).split(" ");
     return keys
-      .map((key) => new Seal(key, path, recipient, nonce, bodyDigest))
-      .find((seal) => isSame(seal.callSignature(), field));
+      .map((key) => new Signature(key, path, recipient, nonce, bodyDigest))
+      .find((signature) => isSame(signature.callSignature(), field));
   }
 
   callSignature(): string {

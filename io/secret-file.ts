@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
-import { messageOf, UserError } from "../../io/errors.ts";
-import type { Log } from "../../io/log.ts";
-import { watchFiles } from "../../io/watch-files.ts";
+import { messageOf, UserError } from "./errors.ts";
+import type { Log } from "./log.ts";
+import { watchFiles } from "./watch-files.ts";
 
 /** What could be read from a file, and what could not. */
 export interface Reading<Value> {

@@ -26,7 +26,7 @@ export type Entry = z.infer<typeof entry>;
 export const position = z.object({ stream: z.string(), latest: count, dropped: count, idleMs: count });
 export type Position = z.infer<typeof position>;
 
-const introduction = z.object({
+const info = z.object({
   /** New at each start. */
   id: z.string(),
   /** The same after a restart, so that a pod with a warm disk owns the same objects. */
@@ -38,13 +38,13 @@ const introduction = z.object({
   /** Whether it takes a share of the objects. */
   shard: z.boolean(),
 });
-export type Introduction = z.infer<typeof introduction>;
+export type PeerInfo = z.infer<typeof info>;
 
 /** A peer of the sender's, how long ago anyone knew it to be a member, and how long ago it left, if it has. */
-const mention = z.object({ address: z.string(), id: z.string().optional(), knownMs: count, leftMs: count.optional() });
-export type Mention = z.infer<typeof mention>;
+const gossip = z.object({ address: z.string(), id: z.string().optional(), knownMs: count, leftMs: count.optional() });
+export type Gossip = z.infer<typeof gossip>;
 
-const news = { from: introduction, positions: z.array(position), entries: z.array(entry) };
+const news = { from: info, positions: z.array(position), entries: z.array(entry) };
 
 export const syncRequest = z.object({
   ...news,
@@ -59,8 +59,8 @@ export const syncAnswer = z.object({
   effects: z.array(
     z.object({ number: count, selected: z.array(count).readonly(), otherScheme: z.array(count).readonly() }),
   ),
-  peers: z.array(mention),
-  /** For how long the sender has missed no event. Absent while it is not in step. */
+  peers: z.array(gossip),
+  /** For how long the sender has missed no event. Absent while it is not in sync. */
   historyMs: count.optional(),
 });
 export type SyncAnswer = z.infer<typeof syncAnswer>;
