@@ -25,7 +25,15 @@ const firstByte = (retries, more = {}) => ({
   "connection-control": { "first-byte-read-timeout-ms": 1, "first-byte-read-timeout-ms-actions": { retries }, ...more },
 });
 
+const errorState = { "error-state": { "variable-name": "failed", "variable-value": "yes" } };
+const onlyErrorState = {
+  "connection-control": { "connection-setup-timeout-ms": 1, "connection-setup-timeout-ms-actions": errorState },
+};
+
 test.each([
+  ["an error-state alone leaves a refusal's order", onlyErrorState, "refused", "a b c"],
+  ["and a broken body's", onlyErrorState, "broken-body", "a b c"],
+  ["and a timeout's", onlyErrorState, "connect-timeout", "a c b"],
   ["a timeout goes to the next source, and comes back for the rest", {}, "first-byte-timeout", "a c b"],
   ["a refusal tries the other endpoints first", {}, "refused", "a b c"],
   ["so does a reset", {}, "reset", "a b c"],
@@ -42,6 +50,15 @@ test.each([
 ])("%s", (_, settings, cause, expected) => {
   const steps = play([{ endpoints: ["a", "b"], ...settings }, { endpoints: ["c"] }], () => cause);
   expect(steps.map(({ label }) => label).join(" ")).toBe(expected);
+});
+
+test.each([2, 40])("the limit on attempts keeps none of %i sources from its first", (count) => {
+  const values = Array.from({ length: count }, (_, at) => ({
+    endpoints: ["a", "b", "c"].map((name) => name + at),
+    ...firstByte({ "retries-per-endpoint": 10 }),
+  }));
+  const steps = play(values, () => "first-byte-timeout");
+  expect([new Set(steps.map(({ index }) => index)).size, steps.length]).toEqual([count, Math.max(32, count)]);
 });
 
 const timeouts = {

@@ -30,7 +30,9 @@ export function nextStep(
   failed: readonly FailedStep[],
   conditions: Conditions,
 ): Step | undefined {
-  if (failed.length >= maxAttempts) return undefined;
+  // Room is kept for the first attempt on each source, and the limit never forbids one.
+  const untried = failed.length === 0 ? [] : order.filter((source) => !failed.some((step) => step.source === source));
+  if (failed.length + untried.length >= maxAttempts) return nextSource(order, failed, conditions);
   return retry(failed, conditions) ?? nextSource(order, failed, conditions) ?? lastResort(order, failed, conditions);
 }
 

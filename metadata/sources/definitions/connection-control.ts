@@ -102,7 +102,10 @@ export function compileConnectionControl(control: ConnectionControl, context: Co
   const setup = actionsOf(control, "connection-setup-timeout-ms", context);
   const firstByte = actionsOf(control, "first-byte-read-timeout-ms", context);
   const byteRead = actionsOf(control, "byte-read-timeout-ms", context);
-  const otherEndpoints: Actions = { retries: { perEndpoint: 0, perSource: unlimited }, setErrorState: undefined };
+  // Only `retries` changes the order of attempts. An `error-state` alone leaves it as it is with no actions.
+  const connectionError = setup?.retries
+    ? setup
+    : { retries: { perEndpoint: 0, perSource: unlimited }, setErrorState: setup?.setErrorState };
   return {
     timeouts: {
       connect: control["connection-setup-timeout-ms"] ?? defaults.connect,
@@ -117,10 +120,10 @@ export function compileConnectionControl(control: ConnectionControl, context: Co
     },
     failover: {
       connectTimeout: setup ?? nextSource(),
-      connectionError: setup ?? otherEndpoints,
+      connectionError,
       firstByteTimeout: firstByte ?? nextSource(),
       byteReadTimeout: byteRead ?? nextSource(),
-      brokenBody: setup ?? (byteRead?.retries ? byteRead : otherEndpoints),
+      brokenBody: byteRead?.retries && !setup?.retries ? byteRead : connectionError,
       maxConnectionRetries: control["max-connection-retries-per-source"] ?? unlimited,
     },
   };
