@@ -1,3 +1,4 @@
+import { LRUCache } from "lru-cache";
 import { type DestinationStream, type Logger, pino } from "pino";
 
 export type LogLevel = "debug" | "info" | "warn" | "error";
@@ -7,6 +8,31 @@ export type Log = Pick<Logger, LogLevel>;
 export function createLog(level: LogLevel, destination: DestinationStream = standardError()): Log {
   const formatters = { level: (label: string) => ({ level: label }) };
   return pino({ level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters }, destination);
+}
+
+const burst = 10;
+const spacingMs = 1000;
+
+/**
+ * For lines that traffic can provoke at will. Each message of each Site is written ten times at once, and then once a
+ * second. The next line that is written says in `suppressed` how many were left out.
+ */
+export class LogLimiter {
+  readonly #recent = new LRUCache<string, { paidUntil: number; suppressed: number }>({ max: 1000 });
+
+  constructor(private readonly log: Log) {}
+
+  write(level: LogLevel, fields: { readonly [name: string]: unknown }, message: string): void {
+    const key = `${fields.site} ${message}`;
+    const now = performance.now();
+    const { paidUntil, suppressed } = this.#recent.get(key) ?? { paidUntil: now, suppressed: 0 };
+    if (paidUntil - now > (burst - 1) * spacingMs) {
+      this.#recent.set(key, { paidUntil, suppressed: suppressed + 1 });
+      return;
+    }
+    this.#recent.set(key, { paidUntil: Math.max(now, paidUntil) + spacingMs, suppressed: 0 });
+    this.log[level](suppressed === 0 ? fields : { ...fields, suppressed }, message);
+  }
 }
 
 function standardError(): DestinationStream {
