@@ -16,8 +16,8 @@ import type { ProxyOptions, Services } from "./options.ts";
 import { Fleet } from "./peers/fleet.ts";
 import { Pipeline } from "./pipeline.ts";
 import { openStore } from "./store/open.ts";
+import { followAuthorities } from "./upstream/client/authorities.ts";
 import { Origin } from "./upstream/origin.ts";
-import { followAuthorities } from "./upstream/sources/authorities.ts";
 import { Sources } from "./upstream/sources/sources.ts";
 
 export interface RunningProxy {

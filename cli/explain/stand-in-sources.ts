@@ -6,8 +6,8 @@ import type { Exchange } from "../../metadata/exchange.ts";
 import { Balancer } from "../../metadata/sources/balance.ts";
 import { allWell, tracePlan } from "../../metadata/sources/explain.ts";
 import { forbidsBody } from "../../metadata/stages/status.ts";
-import type { Acquired } from "../../proxy/upstream/sources/acquisition.ts";
-import { triage } from "../../proxy/upstream/sources/triage.ts";
+import type { Acquired } from "../../proxy/upstream/sources/failover.ts";
+import { triage } from "../../proxy/upstream/sources/select.ts";
 import type { Unavailable } from "../../proxy/upstream/upstream.ts";
 
 /** Takes the place of the network: it traces the plan that the sources would follow, and answers as it was told to. */

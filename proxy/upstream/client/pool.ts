@@ -1,5 +1,5 @@
 import { isIP, type Socket } from "node:net";
-import { Connection, type ConnectionOwner } from "./connection.ts";
+import { Connection, type ConnectionOwner } from "./http1.ts";
 
 const maxIdlePerAddress = 512;
 /** How long the addresses hold before DNS and the guard are asked again. */

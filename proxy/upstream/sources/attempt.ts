@@ -6,12 +6,12 @@ import type { Exchange } from "../../../metadata/exchange.ts";
 import { type Failure, maxRedirects } from "../../../metadata/sources/failure.ts";
 import type { Step } from "../../../metadata/sources/planner.ts";
 import { type Hop, nextHop } from "../../../metadata/sources/redirects.ts";
-import type { Connections, Wanted } from "../client/connections.ts";
+import type { Connections, Wanted } from "../client/client.ts";
+import { type Answer, type Sender, Transfer } from "../client/transfer.ts";
 import { forBucket, type Payload } from "./aws.ts";
-import type { Monitor, Outcome } from "./monitor.ts";
+import type { Monitor, Outcome } from "./endpoint-state.ts";
 import { firstHop, originRequest } from "./origin-request.ts";
 import type { OriginResponse } from "./origin-response.ts";
-import { type Answer, type Sender, Transfer } from "./transfer.ts";
 
 export interface Network {
   readonly connections: Connections;

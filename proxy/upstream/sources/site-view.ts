@@ -1,8 +1,8 @@
 import type { Site } from "../../../metadata/site.ts";
 import type { Conditions } from "../../../metadata/sources/planner.ts";
 import type { Endpoint, Source } from "../../../metadata/sources/source.ts";
-import type { Monitor } from "./monitor.ts";
-import type { Monitors } from "./monitors.ts";
+import type { Monitor } from "./endpoint-state.ts";
+import type { Monitors } from "./endpoint-table.ts";
 
 /** The state of one Site's sources, as a request sees it. */
 export class SiteView implements Conditions {

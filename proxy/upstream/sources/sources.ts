@@ -9,13 +9,13 @@ import type { Source, SourceSet } from "../../../metadata/sources/source.ts";
 import type { Services } from "../../options.ts";
 import type { EdgeResponse } from "../../response.ts";
 import { proxyError } from "../../response.ts";
-import { Connections } from "../client/connections.ts";
+import { Connections } from "../client/client.ts";
 import type { Downstream, Unavailable } from "../upstream.ts";
-import { type Acquired, Acquisition } from "./acquisition.ts";
 import type { Network } from "./attempt.ts";
-import { type EndpointStatus, Monitors } from "./monitors.ts";
+import { type EndpointStatus, Monitors } from "./endpoint-table.ts";
+import { type Acquired, Acquisition } from "./failover.ts";
+import { triage } from "./select.ts";
 import { SiteView } from "./site-view.ts";
-import { triage } from "./triage.ts";
 
 export interface SourcesOptions {
   /** The entries of `--deny-origins`. */

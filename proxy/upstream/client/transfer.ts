@@ -6,10 +6,10 @@ import type { Cancellation } from "../../../io/cancellation.ts";
 import { codeOf } from "../../../io/errors.ts";
 import { cancelled, type Failure } from "../../../metadata/sources/failure.ts";
 import type { Timeouts } from "../../../metadata/sources/source.ts";
-import type { Connection } from "../client/connection.ts";
-import { Deadline } from "./deadline.ts";
-import type { OriginRequest } from "./origin-request.ts";
-import { OriginResponse, type Switched } from "./origin-response.ts";
+import { Deadline } from "../sources/deadline.ts";
+import type { OriginRequest } from "../sources/origin-request.ts";
+import { OriginResponse, type Switched } from "../sources/origin-response.ts";
+import type { Connection } from "./http1.ts";
 import type { Upload } from "./upload.ts";
 
 const maxHeadBytes = 64 * 1024;

@@ -8,14 +8,14 @@ import { type FailedStep, maxAttempts, nextStep, type Step } from "../../../meta
 import type { Source } from "../../../metadata/sources/source.ts";
 import type { EdgeResponse } from "../../response.ts";
 import { proxyError, Tunnel } from "../../response.ts";
+import type { Answer } from "../client/transfer.ts";
+import { maxKeptBytes, Upload } from "../client/upload.ts";
 import type { Downstream, Unavailable } from "../upstream.ts";
 import { Attempt, type Errand, type Network } from "./attempt.ts";
 import type { Payload } from "./aws.ts";
 import { OriginBody, type Part, type Recovery } from "./origin-body.ts";
 import type { OriginResponse } from "./origin-response.ts";
 import type { SiteView } from "./site-view.ts";
-import type { Answer } from "./transfer.ts";
-import { maxKeptBytes, Upload } from "./upload.ts";
 
 export interface Acquired {
   readonly kind: "acquired";

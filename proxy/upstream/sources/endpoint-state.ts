@@ -3,7 +3,7 @@ import { Health, type Observation, type Sentence } from "../../../metadata/sourc
 import type { Source, Trigger } from "../../../metadata/sources/source.ts";
 import type { Count, Distribution } from "../../metrics/metrics.ts";
 import type { Services } from "../../options.ts";
-import type { SourceMetrics } from "./source-metrics.ts";
+import type { SourceMetrics } from "./metrics.ts";
 
 export type Outcome = "success" | FailureKind;
 

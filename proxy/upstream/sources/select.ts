@@ -5,8 +5,8 @@ import type { Source, SourceSet } from "../../../metadata/sources/source.ts";
 import type { EdgeResponse } from "../../response.ts";
 import { proxyError } from "../../response.ts";
 import type { Unavailable } from "../upstream.ts";
-import type { Acquired } from "./acquisition.ts";
 import { bucketRefusal } from "./aws.ts";
+import type { Acquired } from "./failover.ts";
 
 export interface Ranked {
   readonly kind: "ranked";

@@ -1,5 +1,5 @@
 import type { Count, Distribution, Family, Metrics } from "../../metrics/metrics.ts";
-import type { EndpointStatus } from "./monitors.ts";
+import type { EndpointStatus } from "./endpoint-table.ts";
 
 export class SourceMetrics {
   readonly attempts: Family<"site" | "endpoint" | "outcome", Count>;

@@ -6,8 +6,8 @@ import { cancelled, type Failure } from "../../../metadata/sources/failure.ts";
 import type { Hop } from "../../../metadata/sources/redirects.ts";
 import type { Timeouts } from "../../../metadata/sources/source.ts";
 import { Deadline } from "../sources/deadline.ts";
-import type { Connection } from "./connection.ts";
 import { dial, dialFailure, secure } from "./dial.ts";
+import type { Connection } from "./http1.ts";
 import { Pool } from "./pool.ts";
 
 export interface Wanted {

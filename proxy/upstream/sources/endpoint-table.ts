@@ -1,8 +1,8 @@
 import type { Site, Snapshot } from "../../../metadata/site.ts";
 import type { Endpoint, Source } from "../../../metadata/sources/source.ts";
 import type { Services } from "../../options.ts";
-import { Monitor } from "./monitor.ts";
-import { SourceMetrics } from "./source-metrics.ts";
+import { Monitor } from "./endpoint-state.ts";
+import { SourceMetrics } from "./metrics.ts";
 
 export interface EndpointStatus {
   readonly site: string;
