@@ -1,10 +1,9 @@
 import { Command, type Option } from "commander";
 import { parseAddress } from "../io/address.ts";
 import { UserError } from "../io/errors.ts";
+import { defaultCacheMemory } from "../proxy/memory/plan.ts";
 import type { ProxyOptions } from "../proxy/options.ts";
 import { option, parseList, parseSeconds, parseSize, toggle } from "./options.ts";
-
-const mebibyte = 1024 * 1024;
 
 function flagsByTopic(): Record<string, Option[]> {
   return {
@@ -98,13 +97,6 @@ export function parseProxyFlags(args: readonly string[]): ProxyOptions {
   return checkProxyFlags(
     addProxyFlags(new Command().exitOverride()).parse(args, { from: "user" }).opts<ProxyOptions>(),
   );
-}
-
-/** Leaves room for the program itself, and for buffers that wait for the garbage collector. */
-export function defaultCacheMemory(containerLimit: number | undefined): number {
-  // Without a limit, Node gives nothing, 0, or a number near 2^64.
-  if (!containerLimit || containerLimit > Number.MAX_SAFE_INTEGER) return 256 * mebibyte;
-  return Math.max(16 * mebibyte, Math.floor((containerLimit - 160 * mebibyte) / 1.3));
 }
 
 function withDefault<Value>(flags: string, description: string, parse: (text: string) => Value, text: string): Option {

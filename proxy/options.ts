@@ -3,6 +3,7 @@ import type { Clock } from "../io/clock.ts";
 import type { ResolverOptions } from "../io/dns/resolver.ts";
 import type { Log } from "../io/log.ts";
 import type { AccessLogFormat } from "./listener/access-log.ts";
+import type { Budget } from "./memory/budget.ts";
 import type { Metrics } from "./metrics/metrics.ts";
 
 /** How a proxy is set up: a field for each flag of `stagecache proxy`. Sizes are in bytes, and times in milliseconds. */
@@ -48,4 +49,5 @@ export interface Services {
   readonly clock: Clock;
   readonly log: Log;
   readonly metrics: Metrics;
+  readonly budget: Budget;
 }

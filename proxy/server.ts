@@ -1,6 +1,7 @@
 import { createHash, randomBytes } from "node:crypto";
 import { formatAddress, listen } from "../io/address.ts";
 import { Closers } from "../io/closers.ts";
+import { processLimits } from "../io/limits.ts";
 import { Exchange } from "../metadata/exchange.ts";
 import type { Snapshot } from "../metadata/site.ts";
 import { adminServer } from "./admin/server.ts";
@@ -10,6 +11,8 @@ import type { CacheStore } from "./cache/copy.ts";
 import type { Configuration } from "./config/configuration.ts";
 import { followConfiguration } from "./config/follow.ts";
 import { openTraffic } from "./listener/traffic.ts";
+import { Budget } from "./memory/budget.ts";
+import { planMemory } from "./memory/plan.ts";
 import { Metrics } from "./metrics/metrics.ts";
 import { RequestMetrics } from "./metrics/request-metrics.ts";
 import type { ProxyOptions, Services } from "./options.ts";
@@ -31,10 +34,13 @@ export interface RunningProxy {
 }
 
 /** Opens a proxy's parts and then its ports. If one fails, it closes the others. */
-export async function startProxy(options: ProxyOptions, given: Omit<Services, "metrics">): Promise<RunningProxy> {
+export async function startProxy(options: ProxyOptions, given: Pick<Services, "clock" | "log">): Promise<RunningProxy> {
   const closers = new Closers();
   try {
-    return await open(options, { ...given, metrics: new Metrics() }, closers);
+    const plan = await planMemory(options, processLimits().memory, given.log);
+    const basics = { ...given, metrics: new Metrics() };
+    const services = { ...basics, budget: new Budget(plan.inFlight, basics) };
+    return await open({ ...options, cacheMemory: plan.cache }, services, closers);
   } catch (error) {
     await closers.close();
     throw error;

@@ -3,6 +3,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { HeaderList } from "../../http/headers.ts";
 import { systemClock } from "../../io/clock.ts";
 import { createLog } from "../../io/log.ts";
+import { Budget } from "../../proxy/memory/budget.ts";
 import { Metrics } from "../../proxy/metrics/metrics.ts";
 import { openStore } from "../../proxy/store/open.ts";
 import type { Store, StoreOptions } from "../../proxy/store/store.ts";
@@ -11,7 +12,8 @@ export const MiB = 1 << 20;
 export const origin = "https://www.example.test";
 
 export function open(options: StoreOptions): Promise<Store> {
-  return openStore(options, { clock: systemClock, log: createLog("warn"), metrics: new Metrics() });
+  const basics = { clock: systemClock, log: createLog("warn"), metrics: new Metrics() };
+  return openStore(options, { ...basics, budget: new Budget(Infinity, basics) });
 }
 
 /** Objects fall into ten sections of the same size. */
@@ -28,11 +30,19 @@ export function save(store: Store, object: number, body: Buffer, groups: string[
     "Cache-Control": "public, max-age=86400",
     ETag: `"${object}-5f3a9c"`,
   });
-  const facts = { version: 1, receivedAt: Date.now(), initialAge: 0, lifetime: 86_400 };
+  const metadata = { version: 1, receivedAt: Date.now(), initialAge: 0, lifetime: 86_400 };
   const head = { status: 200, headers };
-  const stored = store.add(store.ticket(), { siteId: "site", key: uri, variant: "", uris: [uri], head, facts, groups });
+  const stored = store.add(store.epoch(), {
+    siteId: "site",
+    key: uri,
+    variant: "",
+    uris: [uri],
+    head,
+    metadata,
+    groups,
+  });
   // A view, like a socket's chunk, so that the store makes its copy.
-  if (stored) store.put(stored, 0, [body.subarray(0, 1), body.subarray(1)]);
+  if (stored) store.put(stored, 0, Buffer.from(body));
 }
 
 export async function stock(store: Store, count: number, body: Buffer, grouped = false): Promise<void> {

@@ -8,6 +8,7 @@ import type { Snapshot } from "../../metadata/site.ts";
 import type { Trace, TraceStep } from "../../metadata/trace.ts";
 import { Cache } from "../../proxy/cache/cache.ts";
 import type { CacheStore } from "../../proxy/cache/copy.ts";
+import { Budget } from "../../proxy/memory/budget.ts";
 import { Metrics } from "../../proxy/metrics/metrics.ts";
 import { Pipeline } from "../../proxy/pipeline.ts";
 import { openStore } from "../../proxy/store/open.ts";
@@ -81,7 +82,8 @@ async function serve(exchange: Exchange, sources: StandInSources, scene: Scene):
 }
 
 async function openPipeline(sources: StandInSources, { time, storeSetCookie }: Scene): Promise<Pipeline> {
-  const services = { clock: { now: () => time }, log: createLog("error"), metrics: new Metrics() };
+  const basics = { clock: { now: () => time }, log: createLog("error"), metrics: new Metrics() };
+  const services = { ...basics, budget: new Budget(Infinity, basics) };
   const store: CacheStore = await openStore({ memoryBytes: 256 * 2 ** 20 }, services);
   const cache = new Cache(store, { storeSetCookie, onInvalidation: async () => {} }, services);
   return new Pipeline(cache, new Origin(sources, "stagecache"), () => true);

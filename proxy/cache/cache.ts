@@ -8,7 +8,7 @@ import type { Downstream, Upstream } from "../upstream/upstream.ts";
 import { Bodies } from "./body/bodies.ts";
 import { Compressor } from "./compression/compressor.ts";
 import type { CacheContext } from "./context.ts";
-import { ageOf, answersUris, type CacheStore, factsVersion, isFresh, type Stored } from "./copy.ts";
+import { ageOf, answersUris, type CacheStore, isFresh, metadataVersion, type Stored } from "./copy.ts";
 import { Delivery } from "./delivery/delivery.ts";
 import { Forwarder, type Miss } from "./fetch/forwarder.ts";
 import { type KeyedRequest, keyed } from "./request.ts";
@@ -73,13 +73,13 @@ export class Cache {
     // What another release has left on disk is fetched anew.
     const readable = variants.every(isReadable) ? variants : variants.filter(isReadable);
     const stored = selectVariant(readable, headers);
-    if (stored && !answersUris(stored.facts, request)) {
-      return this.#miss(request, { reason: "uri-miss", vary: stored.facts.vary });
+    if (stored && !answersUris(stored.metadata, request)) {
+      return this.#miss(request, { reason: "uri-miss", vary: stored.metadata.vary });
     }
     if (stored) return this.#serveStored(request, stored, asked);
     return this.#miss(
       request,
-      readable[0] ? { reason: "vary-miss", vary: readable[0].facts.vary } : { reason: "uri-miss" },
+      readable[0] ? { reason: "vary-miss", vary: readable[0].metadata.vary } : { reason: "uri-miss" },
     );
   }
 
@@ -93,17 +93,17 @@ export class Cache {
     stored: Stored,
     asked: Directives | undefined,
   ): EdgeResponse | Promise<EdgeResponse> {
-    const { facts } = stored;
+    const { metadata } = stored;
     this.#context.store.touch(stored);
     const now = this.#context.clock.now();
-    const wish = asked ? clientWish(asked, ageOf(facts, now), facts.terms.lifetime) : "none";
-    const fresh = !stored.marked && isFresh(facts, now);
+    const wish = asked ? clientWish(asked, ageOf(metadata, now), metadata.terms.lifetime) : "none";
+    const fresh = !stored.marked && isFresh(metadata, now);
     if (wish !== "validate") {
       if (fresh) return this.#reuse(request, stored, hit, now);
       if (this.#servesStale(request, stored, wish)) return this.#reuse(request, stored, staleHit, now);
     }
     const stale = this.#context.bodies.of(stored).obtainable ? stored : undefined;
-    return this.#miss(request, { reason: fresh ? "request" : "stale", stale, vary: facts.vary });
+    return this.#miss(request, { reason: fresh ? "request" : "stale", stale, vary: metadata.vary });
   }
 
   #clientDirectives({ request: { headers } }: Exchange): Directives | undefined {
@@ -120,11 +120,11 @@ export class Cache {
       if (!request.downstream.body) void this.#forwarder.refresh(request, stored);
       return true;
     }
-    return wish === "take-stale" && !stored.marked && stored.facts.terms.stale === "disconnected";
+    return wish === "take-stale" && !stored.marked && stored.metadata.terms.stale === "disconnected";
   }
 
   #reuse(request: KeyedRequest, stored: Stored, handling: Handling, now: number): EdgeResponse | Promise<EdgeResponse> {
-    request.exchange.trace?.note("cache", `${handling.cache}: ${Math.floor(ageOf(stored.facts, now))} s old`);
+    request.exchange.trace?.note("cache", `${handling.cache}: ${Math.floor(ageOf(stored.metadata, now))} s old`);
     const delivered = this.#delivery.stored(request, stored, handling, now);
     return delivered instanceof Promise ? this.#orFetch(request, stored, delivered) : delivered;
   }
@@ -134,7 +134,7 @@ export class Cache {
     stored: Stored,
     delivered: Promise<EdgeResponse | undefined>,
   ): Promise<EdgeResponse> {
-    return (await delivered) ?? this.#miss(request, { reason: "miss", vary: stored.facts.vary });
+    return (await delivered) ?? this.#miss(request, { reason: "miss", vary: stored.metadata.vary });
   }
 
   #miss(request: KeyedRequest, miss: Miss): EdgeResponse | Promise<EdgeResponse> {
@@ -147,8 +147,8 @@ export class Cache {
   }
 }
 
-function isReadable({ facts }: Stored): boolean {
-  return facts.version === factsVersion;
+function isReadable({ metadata }: Stored): boolean {
+  return metadata.version === metadataVersion;
 }
 
 const missNotes: Partial<Record<Miss["reason"], string>> = {

@@ -24,11 +24,11 @@ export interface Layout {
   readonly digests?: readonly string[] | undefined;
 }
 
-export const factsVersion = 1;
+export const metadataVersion = 1;
 
 /** What is stored beside a response's head. */
-export interface Facts extends CacheDecision, Validators, Layout {
-  readonly version: typeof factsVersion;
+export interface Metadata extends CacheDecision, Validators, Layout {
+  readonly version: typeof metadataVersion;
   readonly terms: Terms;
   /** When its age was zero, in milliseconds since 1970. */
   readonly born: number;
@@ -40,7 +40,7 @@ export interface Facts extends CacheDecision, Validators, Layout {
 /** A response that may be reused, whether it is in the store already or still arriving. */
 export interface Copy {
   readonly head: ResponseHead;
-  readonly facts: Facts;
+  readonly metadata: Metadata;
   readonly variant: string;
   readonly groups: readonly string[];
 }
@@ -52,20 +52,20 @@ export interface Derived {
   retryAt: number;
 }
 
-export type Stored = StoredObject<Facts, Derived>;
-export type CacheStore = Store<Facts, Derived>;
+export type Stored = StoredObject<Metadata, Derived>;
+export type CacheStore = Store<Metadata, Derived>;
 
 /** In seconds, with a fraction. */
-export function ageOf({ born }: Facts, now: number): number {
+export function ageOf({ born }: Metadata, now: number): number {
   return Math.max(0, now - born) / 1000;
 }
 
-export function isFresh(facts: Facts, now: number): boolean {
-  return ageOf(facts, now) < facts.terms.lifetime;
+export function isFresh(metadata: Metadata, now: number): boolean {
+  return ageOf(metadata, now) < metadata.terms.lifetime;
 }
 
 /** An owner's copy answers no other URI than the owner has seen, since an event for that one may have passed it by. */
-export function answersUris({ lentFor }: Facts, { sentUri, uri }: { sentUri: string; uri: string }): boolean {
+export function answersUris({ lentFor }: Metadata, { sentUri, uri }: { sentUri: string; uri: string }): boolean {
   return lentFor === undefined || (lentFor[0] === sentUri && lentFor[1] === uri);
 }
 

@@ -32,11 +32,11 @@ export class StalePolicy {
   }
 
   #expired(stored: Stored, exchange: Exchange, failure: Failure | undefined): Expired {
-    const { head, facts } = stored;
-    const staleFor = ageOf(facts, this.clock.now()) - facts.terms.lifetime;
+    const { head, metadata } = stored;
+    const staleFor = ageOf(metadata, this.clock.now()) - metadata.terms.lifetime;
     return {
       status: head.status,
-      terms: facts.terms,
+      terms: metadata.terms,
       staleFor,
       policy: policyOf(stored, exchange, failure),
       maxStale: this.maxStale,
@@ -45,10 +45,10 @@ export class StalePolicy {
 }
 
 function policyOf(
-  { facts }: Stored,
+  { metadata }: Stored,
   { policy }: Exchange,
   failure: Failure | undefined,
 ): StaleContentPolicy | undefined {
   const chosen = failure?.kind === "status" ? failure.policy : undefined;
-  return chosen ?? facts.overrides?.staleContent ?? policy.staleContent;
+  return chosen ?? metadata.overrides?.staleContent ?? policy.staleContent;
 }

@@ -23,14 +23,13 @@ export class WriteThrough {
     const { method } = exchange.request;
     const reason = method === "GET" || method === "HEAD" ? "bypass" : "method";
     exchange.trace?.note("cache", reason === "method" ? `bypassed: the method is ${method}` : "bypassed");
-    const ticket = store.ticket();
+    const epoch = store.epoch();
     const fetched = await upstream.fetch(exchange, exchange.request, downstream);
     if (fetched.kind !== "answered") return passOn(request, fetched, reason, compressor);
 
     const { response } = fetched;
     const timing = { requested: exchange.time, received: clock.now() };
-    const isKept =
-      mayStore && store.ticket() === ticket && representsTarget(exchange.request, response, timing.received);
+    const isKept = mayStore && store.epoch() === epoch && representsTarget(exchange.request, response, timing.received);
     const invalidated = invalidationsBy(exchange, response).map((invalidation) => {
       const selected = invalidation.type === "group" ? invalidation.groups : invalidation.selectors;
       exchange.trace?.note("cache", `invalidates by ${invalidation.type}: ${selected.join(", ")}`);

@@ -3,7 +3,7 @@ import { hashOf } from "./index/sharded-map.ts";
 import type { UriPattern } from "./index/uris.ts";
 import { Evictable } from "./memory/s3-fifo.ts";
 import { overhead } from "./memory/sizes.ts";
-import type { PartName, Ticket } from "./store.ts";
+import type { InvalidationEpoch, PartName } from "./store.ts";
 import type { View } from "./view.ts";
 
 /** Shared by the many entries that have nothing to list. */
@@ -68,19 +68,19 @@ export class Entry implements Identity {
   amendment: Extent | undefined = undefined;
 
   /** The invalidations up to this one have been applied to it. */
-  checked: Ticket = 0;
+  checked: InvalidationEpoch = 0;
   /** When it was last marked, unless a revalidation has lifted that. */
-  markedAt: Ticket | undefined = undefined;
+  markedAt: InvalidationEpoch | undefined = undefined;
   gone = false;
 
   /**
-   * @param packed the head and the facts, as `pack` writes them
+   * @param packed the head and the metadata, as `pack` writes them
    * @param validated when its last fetch or revalidation began
    */
   constructor(
     identity: Identity,
     public packed: string,
-    public validated: Ticket,
+    public validated: InvalidationEpoch,
   ) {
     this.id = identity.id;
     this.siteId = identity.siteId;

@@ -17,10 +17,10 @@ const defaultDiskBytes = 1 << 30;
 /** A small disk cache is warm for the first request. A large one goes on loading behind the requests. */
 const warmUpMilliseconds = 400;
 
-export async function openStore<Facts, Derived>(
+export async function openStore<Metadata, Derived>(
   { memoryBytes, directory, diskBytes: limit = defaultDiskBytes }: StoreOptions,
   services: Services,
-): Promise<Store<Facts, Derived>> {
+): Promise<Store<Metadata, Derived>> {
   const heapBytes = heapAllowance();
   const indexBytes = Math.min(memoryBytes, heapBytes);
   const disk = directory === undefined ? undefined : await openDisk({ directory, limit, indexBytes }, services);
@@ -34,7 +34,12 @@ export async function openStore<Facts, Derived>(
   const slicer = new Slicer();
   const loaded = disk ? restore(disk, tiers, slicer) : Promise.resolve();
   const history = new History(Math.min(Math.max(memoryBytes / 64, 1 << 20), 8 << 20));
-  const store = new TieredStore<Facts, Derived>(tiers, history, new Invalidator(tiers, history, slicer, loaded));
+  const store = new TieredStore<Metadata, Derived>(
+    tiers,
+    history,
+    new Invalidator(tiers, history, slicer, loaded),
+    services.budget,
+  );
   exportMetrics(store, tiers, services.metrics);
   await Promise.race([loaded, setTimeout(warmUpMilliseconds, undefined, { ref: false })]);
   return store;

@@ -9,20 +9,20 @@ export interface StoreOptions {
 }
 
 /** A place in the order of invalidations. Take one before a fetch or a revalidation is sent. */
-export type Ticket = number;
+export type InvalidationEpoch = number;
 
 /** A number is a slice of the body as it came (0, for a body in one piece). A string is an encoding, such as `br`. */
 export type PartName = number | string;
 
 /** What a revalidation replaces. */
-export interface Description<Facts> {
+export interface Description<Metadata> {
   readonly head: ResponseHead;
   /** What the cache knows of the response. It must survive JSON, and a later release will read it from disk. */
-  readonly facts: Facts;
+  readonly metadata: Metadata;
   readonly groups: readonly string[];
 }
 
-export interface NewObject<Facts> extends Description<Facts> {
+export interface NewObject<Metadata> extends Description<Metadata> {
   readonly siteId: string;
   /** It costs least when it is the very URI, as `uriOf` gives it. */
   readonly key: string;
@@ -33,12 +33,12 @@ export interface NewObject<Facts> extends Description<Facts> {
 }
 
 /** One version of one response, as it was described when it was looked up. */
-export interface StoredObject<Facts, Derived> {
+export interface StoredObject<Metadata, Derived> {
   /** The same for every look at this version, through updates and restarts. */
   readonly id: number;
   readonly variant: string;
   readonly head: ResponseHead;
-  readonly facts: Facts;
+  readonly metadata: Metadata;
   readonly groups: readonly string[];
   /** What `derive` was given. The store drops it when it likes, and at an update. */
   readonly derived: Derived | undefined;
@@ -55,37 +55,45 @@ export interface StoreStatistics {
 export type DiskState = "loading" | "ready" | "failing";
 
 /** Stored responses, in memory and on disk. Every method may be given an object that has gone since. */
-export interface Store<Facts = unknown, Derived = unknown> extends Invalidatable {
+export interface Store<Metadata = unknown, Derived = unknown> extends Invalidatable {
   /** The variants of a key, the latest first. From here on an invalidation finds them under both URIs. */
-  lookup(siteId: string, key: string, sentUri: string, rewrittenUri: string): readonly StoredObject<Facts, Derived>[];
+  lookup(
+    siteId: string,
+    key: string,
+    sentUri: string,
+    rewrittenUri: string,
+  ): readonly StoredObject<Metadata, Derived>[];
   /** Counts a use of the variant that was chosen. */
-  touch(object: StoredObject<Facts, Derived>): void;
+  touch(object: StoredObject<Metadata, Derived>): void;
   /** Keeps what the cache has worked out from the head, which takes `bytes` of memory. */
-  derive(object: StoredObject<Facts, Derived>, derived: Derived, bytes: number): void;
+  derive(object: StoredObject<Metadata, Derived>, derived: Derived, bytes: number): void;
 
-  ticket(): Ticket;
-  /** Whether a fetch that began at `ticket` may have been overtaken, so that no request may join it any more. */
-  invalidatedSince(ticket: Ticket, uris: readonly string[], groups: readonly string[]): boolean;
+  epoch(): InvalidationEpoch;
+  /** Whether a fetch that began at `epoch` may have been overtaken, so that no request may join it any more. */
+  invalidatedSince(epoch: InvalidationEpoch, uris: readonly string[], groups: readonly string[]): boolean;
   /** Stores a head, whose parts follow. An overtaken fetch is stored as marked, or not at all. */
-  add(ticket: Ticket, object: NewObject<Facts>): StoredObject<Facts, Derived> | undefined;
-  /** Renews an object after a 304, and lifts a mark older than `ticket`. Undefined if the object has gone. */
+  add(epoch: InvalidationEpoch, object: NewObject<Metadata>): StoredObject<Metadata, Derived> | undefined;
+  /** Renews an object after a 304, and lifts a mark older than `epoch`. Undefined if the object has gone. */
   update(
-    object: StoredObject<Facts, Derived>,
-    ticket: Ticket,
-    description: Description<Facts>,
-  ): StoredObject<Facts, Derived> | undefined;
-  remove(object: StoredObject<Facts, Derived>): void;
+    object: StoredObject<Metadata, Derived>,
+    epoch: InvalidationEpoch,
+    description: Description<Metadata>,
+  ): StoredObject<Metadata, Derived> | undefined;
+  remove(object: StoredObject<Metadata, Derived>): void;
 
-  /** Stores a complete part, and gives it as one Buffer. A slice is written through to disk; an encoding is not. */
-  put(object: StoredObject<Facts, Derived>, name: PartName, chunks: readonly Buffer[]): Buffer;
+  /**
+   * Stores a complete part. The bytes are only lent: a whole Buffer from `allocate` is retained, and must not be
+   * written to again, and any other is copied. A slice is written through to disk; an encoding is not.
+   */
+  put(object: StoredObject<Metadata, Derived>, name: PartName, bytes: Buffer): void;
   /** Whether the part is in memory or on disk. Any part may be evicted on its own. */
-  has(object: StoredObject<Facts, Derived>, name: PartName): boolean;
-  /** The part, if it is in memory. */
-  read(object: StoredObject<Facts, Derived>, name: PartName): Buffer | undefined;
-  /** The part from memory or disk. It never rejects: a part that is gone or damaged is undefined. */
-  load(object: StoredObject<Facts, Derived>, name: PartName): Promise<Buffer | undefined>;
+  has(object: StoredObject<Metadata, Derived>, name: PartName): boolean;
+  /** The part, if it is in memory. It is valid for this turn of the event loop, unless it is retained. */
+  read(object: StoredObject<Metadata, Derived>, name: PartName): Buffer | undefined;
+  /** The part from memory or disk, valid as long as `read`'s. One that is gone or damaged is undefined. */
+  load(object: StoredObject<Metadata, Derived>, name: PartName): Promise<Buffer | undefined>;
 
-  /** Counts buffers that the caller holds against the memory limit, and evicts for them. False past half of it. */
+  /** Charges bytes in flight to the budget and to the memory, and evicts for them. False past half of the memory. */
   reserve(bytes: number): boolean;
   release(bytes: number): void;
   /** The most bytes of bodies that it can hold. */

@@ -1,4 +1,5 @@
 import { randomInt } from "node:crypto";
+import type { Budget } from "../memory/budget.ts";
 import { Entry, none } from "./entry.ts";
 import type { History } from "./events/history.ts";
 import type { Invalidator } from "./events/invalidator.ts";
@@ -7,12 +8,12 @@ import { comparable } from "./index/uris.ts";
 import type { Invalidation, Selection } from "./invalidation.ts";
 import { addWeight } from "./memory/queue.ts";
 import { ownBuffer, ownString } from "./memory/sizes.ts";
-import type { Description, NewObject, PartName, Store, StoreStatistics, Ticket } from "./store.ts";
+import type { Description, InvalidationEpoch, NewObject, PartName, Store, StoreStatistics } from "./store.ts";
 import { maxVariants, type Tiers } from "./tiers.ts";
 import { pack, View } from "./view.ts";
 
 /** The store's front: it settles an entry before each use, and makes room after each change. */
-export class TieredStore<Facts, Derived> implements Store<Facts, Derived> {
+export class TieredStore<Metadata, Derived> implements Store<Metadata, Derived> {
   /** Starts anywhere, so that it does not meet the ids that earlier runs have left on disk. */
   #lastId = randomInt(2 ** 48 - 1);
   #uses = 0;
@@ -22,14 +23,15 @@ export class TieredStore<Facts, Derived> implements Store<Facts, Derived> {
     private readonly tiers: Tiers,
     private readonly history: History,
     private readonly invalidator: Invalidator,
+    private readonly budget: Budget,
   ) {}
 
   get capacity(): number {
     return Math.max(this.tiers.memory.limit, this.tiers.disk?.limit ?? 0);
   }
 
-  lookup(siteId: string, key: string, sentUri: string, rewrittenUri: string): readonly View<Facts, Derived>[] {
-    let found: readonly View<Facts, Derived>[] = none;
+  lookup(siteId: string, key: string, sentUri: string, rewrittenUri: string): readonly View<Metadata, Derived>[] {
+    let found: readonly View<Metadata, Derived>[] = none;
     for (let entry = this.tiers.catalog.latest(key), next: Entry | undefined; entry; entry = next) {
       next = entry.next;
       if (entry.siteId !== siteId) continue;
@@ -41,38 +43,38 @@ export class TieredStore<Facts, Derived> implements Store<Facts, Derived> {
     return found;
   }
 
-  touch({ entry }: View<Facts, Derived>): void {
+  touch({ entry }: View<Metadata, Derived>): void {
     entry.first.use();
     entry.lastUsed = ++this.#uses;
     // Looking up may have unpacked a head. Room for that is made only here, so that it is not made of this entry.
     this.tiers.makeRoom();
   }
 
-  derive(view: View<Facts, Derived>, derived: Derived, bytes: number): void {
+  derive(view: View<Metadata, Derived>, derived: Derived, bytes: number): void {
     addWeight(view, bytes - view.derivedBytes);
     view.derived = derived;
     view.derivedBytes = bytes;
   }
 
-  ticket(): Ticket {
+  epoch(): InvalidationEpoch {
     return this.history.sequence;
   }
 
-  invalidatedSince(ticket: Ticket, uris: readonly string[], groups: readonly string[]): boolean {
-    return this.history.effectSince(ticket, uris.map(comparable), groups) !== "none";
+  invalidatedSince(epoch: InvalidationEpoch, uris: readonly string[], groups: readonly string[]): boolean {
+    return this.history.effectSince(epoch, uris.map(comparable), groups) !== "none";
   }
 
-  add(ticket: Ticket, object: NewObject<Facts>): View<Facts, Derived> | undefined {
+  add(epoch: InvalidationEpoch, object: NewObject<Metadata>): View<Metadata, Derived> | undefined {
     const { siteId, key, variant, groups } = object;
     const uris = object.uris.map(comparable);
-    const effect = this.history.effectSince(ticket, uris, groups);
+    const effect = this.history.effectSince(epoch, uris, groups);
     if (effect === "purge") return undefined;
     const variants = this.tiers.catalog.variants(siteId, key);
     const previous = variants.find((entry) => entry.variant === variant);
-    if (previous && previous.validated > ticket) return undefined;
+    if (previous && previous.validated > epoch) return undefined;
 
     const identity = { id: ++this.#lastId, siteId, key: ownString(key), variant: ownString(variant) };
-    const entry = new Entry(identity, pack(object), ticket);
+    const entry = new Entry(identity, pack(object), epoch);
     entry.names = uris.reduce((names, uri) => withUri(names, key, uri), withGroups(nameless, groups));
     entry.checked = this.history.sequence;
     entry.markedAt = effect === "mark" ? this.history.sequence : undefined;
@@ -82,51 +84,49 @@ export class TieredStore<Facts, Derived> implements Store<Facts, Derived> {
     this.tiers.memory.admit(entry, previous);
     if (displaced) this.#remove(displaced);
     this.tiers.makeRoom();
-    return new View(entry, object.head, object.facts, this.invalidator);
+    return new View(entry, object.head, object.metadata, this.invalidator);
   }
 
   update(
-    { entry }: View<Facts, Derived>,
-    ticket: Ticket,
-    description: Description<Facts>,
-  ): View<Facts, Derived> | undefined {
+    { entry }: View<Metadata, Derived>,
+    epoch: InvalidationEpoch,
+    description: Description<Metadata>,
+  ): View<Metadata, Derived> | undefined {
     this.invalidator.settle(entry);
-    const effect = this.history.effectSince(ticket, entry.uris(), description.groups);
+    const effect = this.history.effectSince(epoch, entry.uris(), description.groups);
     this.invalidator.enforce(entry, effect, this.history.sequence);
     if (entry.gone) return undefined;
-    if (entry.markedAt !== undefined && entry.markedAt <= ticket) entry.markedAt = undefined;
-    entry.validated = ticket;
+    if (entry.markedAt !== undefined && entry.markedAt <= epoch) entry.markedAt = undefined;
+    entry.validated = epoch;
     this.tiers.memory.dropView(entry);
     this.tiers.amend(entry, withGroups(entry.names, description.groups), pack(description));
     this.tiers.makeRoom();
-    return new View(entry, description.head, description.facts, this.invalidator);
+    return new View(entry, description.head, description.metadata, this.invalidator);
   }
 
-  remove({ entry }: View<Facts, Derived>): void {
+  remove({ entry }: View<Metadata, Derived>): void {
     this.#remove(entry);
   }
 
-  put({ entry }: View<Facts, Derived>, name: PartName, chunks: readonly Buffer[]): Buffer {
-    const bytes = ownBuffer(chunks);
+  put({ entry }: View<Metadata, Derived>, name: PartName, bytes: Buffer): void {
     this.invalidator.settle(entry);
-    if (!entry.gone) this.tiers.put(this.tiers.partOf(entry, name), bytes);
+    if (!entry.gone) this.tiers.put(this.tiers.partOf(entry, name), ownBuffer(bytes));
     this.tiers.makeRoom();
-    return bytes;
   }
 
-  has({ entry }: View<Facts, Derived>, name: PartName): boolean {
+  has({ entry }: View<Metadata, Derived>, name: PartName): boolean {
     const part = entry.part(name);
     return part?.bytes !== undefined || part?.extent !== undefined;
   }
 
-  read({ entry }: View<Facts, Derived>, name: PartName): Buffer | undefined {
+  read({ entry }: View<Metadata, Derived>, name: PartName): Buffer | undefined {
     const part = entry.part(name);
     // `touch` has counted the use of the first part.
     if (name !== 0) part?.use();
     return part?.bytes;
   }
 
-  async load(view: View<Facts, Derived>, name: PartName): Promise<Buffer | undefined> {
+  async load(view: View<Metadata, Derived>, name: PartName): Promise<Buffer | undefined> {
     const part = view.entry.part(name);
     const bytes = this.read(view, name) ?? (part && (await this.tiers.load(part)));
     this.tiers.makeRoom();
@@ -134,13 +134,19 @@ export class TieredStore<Facts, Derived> implements Store<Facts, Derived> {
   }
 
   reserve(bytes: number): boolean {
-    const granted = this.tiers.memory.reserve(bytes);
+    if (!this.budget.reserve(bytes)) return false;
+    if (!this.tiers.memory.reserve(bytes)) {
+      this.budget.release(bytes);
+      this.budget.countRefusal();
+      return false;
+    }
     this.tiers.makeRoom();
-    return granted;
+    return true;
   }
 
   release(bytes: number): void {
     this.tiers.memory.release(bytes);
+    this.budget.release(bytes);
   }
 
   async invalidate(invalidation: Invalidation): Promise<number[]> {
@@ -179,9 +185,9 @@ export class TieredStore<Facts, Derived> implements Store<Facts, Derived> {
     await this.tiers.disk?.close();
   }
 
-  #viewOf(entry: Entry): View<Facts, Derived> {
+  #viewOf(entry: Entry): View<Metadata, Derived> {
     if (!entry.view) this.tiers.memory.holdView(View.unpack(entry, this.invalidator));
-    return entry.view as View<Facts, Derived>;
+    return entry.view as View<Metadata, Derived>;
   }
 
   #addUri(entry: Entry, written: string): void {

@@ -6,7 +6,7 @@ import { type Entry, type Names, Part, sizeOfNames } from "./entry.ts";
 import { Catalog } from "./index/catalog.ts";
 import { Memory, type MemoryLimits } from "./memory/memory.ts";
 import { overhead } from "./memory/sizes.ts";
-import type { PartName, Ticket } from "./store.ts";
+import type { InvalidationEpoch, PartName } from "./store.ts";
 
 export const maxVariants = 64;
 
@@ -46,7 +46,7 @@ export class Tiers {
     this.memory.charge(entry, -entry.cost);
   }
 
-  mark(entry: Entry, sequence: Ticket): void {
+  mark(entry: Entry, sequence: InvalidationEpoch): void {
     entry.markedAt = Math.max(entry.markedAt ?? 0, sequence);
     if (this.disk) for (const extent of extentsOf(entry)) this.disk.mark(extent);
   }

@@ -5,11 +5,11 @@ import { Queued } from "./memory/queue.ts";
 import { overhead } from "./memory/sizes.ts";
 import type { Description, StoredObject } from "./store.ts";
 
-type Packed<Facts> = [status: number, headers: string[], facts: Facts];
+type Packed<Metadata> = [status: number, headers: string[], metadata: Metadata];
 
-/** A head and its facts as one flat string: a third of the memory, and one object for the collector to visit. */
-export function pack({ head, facts }: Description<unknown>): string {
-  return Buffer.from(JSON.stringify([head.status, head.headers.raw, facts])).toString();
+/** A head and its metadata as one flat string: a third of the memory, and one object for the collector to visit. */
+export function pack({ head, metadata }: Description<unknown>): string {
+  return Buffer.from(JSON.stringify([head.status, head.headers.raw, metadata])).toString();
 }
 
 interface Settler {
@@ -17,7 +17,7 @@ interface Settler {
 }
 
 /** An entry with its head unpacked. Only the entries in use have one. */
-export class View<Facts = unknown, Derived = unknown> extends Queued implements StoredObject<Facts, Derived> {
+export class View<Metadata = unknown, Derived = unknown> extends Queued implements StoredObject<Metadata, Derived> {
   readonly groups: readonly string[];
   derived: Derived | undefined = undefined;
   derivedBytes = 0;
@@ -25,7 +25,7 @@ export class View<Facts = unknown, Derived = unknown> extends Queued implements 
   constructor(
     readonly entry: Entry,
     readonly head: ResponseHead,
-    readonly facts: Facts,
+    readonly metadata: Metadata,
     private readonly invalidator: Settler,
   ) {
     super();
@@ -34,8 +34,8 @@ export class View<Facts = unknown, Derived = unknown> extends Queued implements 
   }
 
   static unpack(entry: Entry, invalidator: Settler): View {
-    const [status, raw, facts] = JSON.parse(entry.packed) as Packed<unknown>;
-    return new View(entry, { status, headers: new HeaderList(raw) }, facts, invalidator);
+    const [status, raw, metadata] = JSON.parse(entry.packed) as Packed<unknown>;
+    return new View(entry, { status, headers: new HeaderList(raw) }, metadata, invalidator);
   }
 
   get id(): number {

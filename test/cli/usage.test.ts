@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parseSize } from "../../cli/options.ts";
 import { createProgram } from "../../cli/program.ts";
-import { defaultCacheMemory } from "../../cli/proxy-flags.ts";
+import { defaultCacheMemory } from "../../proxy/memory/plan.ts";
 import { root, sources, spawnProxy, stagecache, startOrigin, temporaryDirectory } from "../kit/index.ts";
 
 const anyPorts = ["--listen", "127.0.0.1:0", "--admin-listen", "127.0.0.1:0"];

@@ -10,9 +10,9 @@ test("a restart keeps heads, slices, variants, aliases and groups, but no encodi
   const directory = await temporaryDirectory();
   const first = await openShelf({ directory });
   const film = first.save("/film", "slice 0", described("fetched"))!;
-  first.store.put(film, 40, [Buffer.from("slice 40")]);
-  first.store.put(film, "br", [Buffer.from("compressed")]);
-  first.store.update(film, first.store.ticket(), described("revalidated", ["films"]));
+  first.store.put(film, 40, Buffer.from("slice 40"));
+  first.store.put(film, "br", Buffer.from("compressed"));
+  first.store.update(film, first.store.epoch(), described("revalidated", ["films"]));
   await first.hit("/film", { sentAs: "/film?from=mail" });
   for (const variant of ["en", "de"]) first.save("/page", variant, { variant });
   first.save("/empty", "");
@@ -114,7 +114,7 @@ test("a revalidation lifts a mark on disk too", async () => {
   const first = await openShelf({ directory });
   const object = first.save("/a")!;
   await first.mark("uri", "/a");
-  first.store.update(object, first.store.ticket(), described());
+  first.store.update(object, first.store.epoch(), described());
   await first.store.close();
 
   expect(await (await openShelf({ directory })).hit("/a")).toBe("/a");

@@ -53,7 +53,7 @@ test("a group of many thousands is reached whole", async () => {
 test("a purge takes every variant and slice, though nobody asks for them", async () => {
   const { store, save, purge } = await openShelf();
   const objects = ["en", "de"].map((variant) => save("/a", variant, { variant })!);
-  store.put(objects[0]!, 7, [Buffer.from("slice")]);
+  store.put(objects[0]!, 7, Buffer.from("slice"));
 
   expect(await purge("uri", "/a")).toEqual([2]);
 
@@ -63,23 +63,23 @@ test("a purge takes every variant and slice, though nobody asks for them", async
 
 test("counting changes nothing", async () => {
   const { store, save, standing } = await openShelf();
-  const ticket = store.ticket();
+  const epoch = store.epoch();
   save("/a");
 
   expect(await store.count({ type: "uri-prefix", selectors: [`${origin}/`] })).toEqual([1]);
   expect(standing("/a")).toBe("valid");
-  expect(store.invalidatedSince(ticket, [`${origin}/a`], [])).toBe(false);
+  expect(store.invalidatedSince(epoch, [`${origin}/a`], [])).toBe(false);
 });
 
 test("a fetch that an event overtook is never stored as valid, and an unrelated one is", async () => {
   const { store, save, standing, mark, purge } = await openShelf();
-  const ticket = store.ticket();
+  const epoch = store.epoch();
   await mark("uri", "/marked");
   await purge("uri-prefix", "/purged");
   await store.invalidate({ type: "group", selectors: [origin], groups: ["red"], purge: false });
 
-  for (const path of ["/marked", "/purged/a", "/other"]) save(path, "", { ticket });
-  save("/grouped", "", { ticket, groups: ["red"] });
+  for (const path of ["/marked", "/purged/a", "/other"]) save(path, "", { epoch });
+  save("/grouped", "", { epoch, groups: ["red"] });
 
   const standings = ["/marked", "/purged/a", "/grouped", "/other"].map((path) => standing(path));
   expect(standings).toEqual(["marked", "absent", "marked", "valid"]);
@@ -87,11 +87,11 @@ test("a fetch that an event overtook is never stored as valid, and an unrelated 
 
 test("an overtaken fetch does not replace the one that began after the event", async () => {
   const { store, save, hit, mark } = await openShelf();
-  const ticket = store.ticket();
+  const epoch = store.epoch();
   await mark("uri", "/a");
   save("/a", "new");
 
-  save("/a", "old", { ticket });
+  save("/a", "old", { epoch });
 
   expect(await hit("/a")).toBe("new");
 });
@@ -99,27 +99,27 @@ test("an overtaken fetch does not replace the one that began after the event", a
 test("only a revalidation that began after the event lifts its mark", async () => {
   const { store, save, standing, mark, purge } = await openShelf();
   const object = save("/a")!;
-  const before = store.ticket();
+  const before = store.epoch();
   await mark("uri", "/a");
 
   store.update(object, before, described());
   expect(standing("/a")).toBe("marked");
-  store.update(object, store.ticket(), described());
+  store.update(object, store.epoch(), described());
   expect(standing("/a")).toBe("valid");
 
   await purge("uri", "/a");
-  expect(store.update(object, store.ticket(), described())).toBeUndefined();
+  expect(store.update(object, store.epoch(), described())).toBeUndefined();
 });
 
 test("a fetch older than all that is remembered counts as overtaken", async () => {
   const { store, save, standing, mark } = await openShelf();
-  const ticket = store.ticket();
+  const epoch = store.epoch();
   await mark("uri", "/a");
   for (let event = 0; event < 3; event++) {
     await mark("uri", ...Array.from({ length: 10_000 }, (_, index) => `/other/${event}/${index}`));
   }
 
-  save("/a", "", { ticket });
+  save("/a", "", { epoch });
 
   expect(standing("/a")).toBe("marked");
 });
@@ -127,10 +127,10 @@ test("a fetch older than all that is remembered counts as overtaken", async () =
 test("marking everything covers the fetches under way", async () => {
   const { store, save, standing } = await openShelf();
   save("/stored");
-  const ticket = store.ticket();
+  const epoch = store.epoch();
 
   void store.invalidateAll();
-  save("/under-way", "", { ticket });
+  save("/under-way", "", { epoch });
   save("/later");
 
   expect(["/stored", "/under-way", "/later"].map((path) => standing(path))).toEqual(["marked", "marked", "valid"]);

@@ -3,7 +3,7 @@ import { described, KiB, MiB, openShelf, origin } from "./shelf.ts";
 
 const paths = (prefix: string, count: number) => Array.from({ length: count }, (_, index) => `${prefix}${index}`);
 
-test("an object comes back with its head, its facts and its body, for its own Site only", async () => {
+test("an object comes back with its head, its metadata and its body, for its own Site only", async () => {
   const shelf = await openShelf();
   shelf.save("/a", "body", described({ lifetime: 60, note: "é\n\u{1F600}" }));
 
@@ -12,13 +12,15 @@ test("an object comes back with its head, its facts and its body, for its own Si
   expect(shelf.find("/a", { siteId: "next-owner" })).toBeUndefined();
 });
 
-test("a body keeps no larger buffer alive", async () => {
+test("a body that was only lent is copied", async () => {
   const { store, save } = await openShelf();
   const slab = Buffer.alloc(64 * KiB, "x");
+  const object = save("/a")!;
 
-  const body = store.put(save("/a")!, "br", [slab.subarray(10, 20)]);
+  store.put(object, "br", slab.subarray(10, 20));
+  slab.fill("y");
 
-  expect(body.buffer.byteLength).toBe(10);
+  expect(store.read(object, "br")?.toString()).toBe("xxxxxxxxxx");
 });
 
 test("the 65th variant displaces the least recently used one", async () => {
@@ -36,10 +38,10 @@ test("the 65th variant displaces the least recently used one", async () => {
 test("a new version has none of the old one's slices, even those that arrive late", async () => {
   const { store, save } = await openShelf();
   const old = save("/film", "old 0")!;
-  store.put(old, 1, [Buffer.from("old 1")]);
+  store.put(old, 1, Buffer.from("old 1"));
 
   const current = save("/film", "new 0")!;
-  store.put(old, 2, [Buffer.from("old 2")]);
+  store.put(old, 2, Buffer.from("old 2"));
 
   expect([0, 1, 2].map((slice) => store.read(current, slice)?.toString())).toEqual(["new 0", undefined, undefined]);
   expect(old.marked).toBe(true);
@@ -51,9 +53,9 @@ test("an update replaces the head, keeps the body and drops what was derived", a
   store.derive(find("/a")!, "prebuilt", 100);
   expect(find("/a")?.derived).toBe("prebuilt");
 
-  store.update(find("/a")!, store.ticket(), described("second"));
+  store.update(find("/a")!, store.epoch(), described("second"));
 
-  expect(find("/a")).toMatchObject({ facts: "second", derived: undefined });
+  expect(find("/a")).toMatchObject({ metadata: "second", derived: undefined });
   expect(await hit("/a")).toBe("body");
 });
 
@@ -88,7 +90,7 @@ test("an object larger than the memory keeps the slice that is watched", async (
   const film = save("/film")!;
 
   for (let slice = 1; slice < 100; slice++) {
-    store.put(film, slice, [Buffer.alloc(64 * KiB)]);
+    store.put(film, slice, Buffer.alloc(64 * KiB));
     store.read(film, 1);
   }
 

@@ -36,11 +36,11 @@ class World {
 
   fetch(path: string, conditional: boolean) {
     const { store, find, save } = this.shelf;
-    const [ticket, body, held] = [store.ticket(), this.bodyOf(path), find(path)];
+    const [epoch, body, held] = [store.epoch(), this.bodyOf(path), find(path)];
     const description = described(this.versions.get(path), [groupOf(path)]);
-    const unchanged = conditional && held?.facts === description.facts ? held : undefined;
+    const unchanged = conditional && held?.metadata === description.metadata ? held : undefined;
     this.answers.push(() =>
-      unchanged ? store.update(unchanged, ticket, description) : save(path, body, { ticket, ...description }),
+      unchanged ? store.update(unchanged, epoch, description) : save(path, body, { epoch, ...description }),
     );
   }
 

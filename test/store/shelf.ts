@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
 import { HeaderList } from "../../http/headers.ts";
 import { createLog } from "../../io/log.ts";
+import { Budget } from "../../proxy/memory/budget.ts";
 import { Metrics } from "../../proxy/metrics/metrics.ts";
 import type { Selection } from "../../proxy/store/invalidation.ts";
 import { openStore } from "../../proxy/store/open.ts";
@@ -13,13 +14,13 @@ export const origin = "https://shop.test";
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 
-export const described = (facts: unknown = {}, groups: string[] = []) => ({
+export const described = (metadata: unknown = {}, groups: string[] = []) => ({
   head: { status: 200, headers: HeaderList.of({ "Content-Type": "text/plain" }) },
-  facts,
+  metadata,
   groups,
 });
 
-type Details = Partial<NewObject<unknown>> & { ticket?: number };
+type Details = Partial<NewObject<unknown>> & { epoch?: number };
 
 /** A store, with short ways to do what the cache does with it. Paths are on `origin`. */
 export async function openShelf(options: Partial<StoreOptions> = {}) {
@@ -27,7 +28,9 @@ export async function openShelf(options: Partial<StoreOptions> = {}) {
   let offset = 0;
   const clock = { now: () => Date.now() + offset };
   const log = createLog("info", { write: (line) => logs.push(JSON.parse(line).msg) });
-  const store = await openStore({ memoryBytes: 16 * MiB, ...options }, { clock, log, metrics: new Metrics() });
+  const basics = { clock, log, metrics: new Metrics() };
+  const services = { ...basics, budget: new Budget(Infinity, basics) };
+  const store = await openStore({ memoryBytes: 16 * MiB, ...options }, services);
   onTestFinished(() => store.close());
   await expect.poll(() => store.statistics().disk?.state).not.toBe("loading");
   const uriOf = (path: string) => (path.startsWith("/") ? origin + path : path);
@@ -41,10 +44,10 @@ export async function openShelf(options: Partial<StoreOptions> = {}) {
     wait(milliseconds: number) {
       offset += milliseconds;
     },
-    save(path: string, body: string | Buffer = path, { ticket = store.ticket(), ...details }: Details = {}) {
+    save(path: string, body: string | Buffer = path, { epoch = store.epoch(), ...details }: Details = {}) {
       const key = uriOf(path);
-      const object = store.add(ticket, { siteId: "shop", key, variant: "", uris: [key], ...described(), ...details });
-      if (object) store.put(object, 0, [Buffer.from(body)]);
+      const object = store.add(epoch, { siteId: "shop", key, variant: "", uris: [key], ...described(), ...details });
+      if (object) store.put(object, 0, Buffer.from(body));
       return object;
     },
     /** The body, as a hit would give it. */

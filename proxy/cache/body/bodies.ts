@@ -13,7 +13,7 @@ export class Bodies {
   of(stored: Stored): SlicedBody {
     const known = this.#inUse.get(stored.id)?.deref();
     if (known) return known;
-    const body = new SlicedBody(stored.facts, stored, this.store);
+    const body = new SlicedBody(stored.metadata, stored, this.store);
     this.register(stored, body);
     return body;
   }

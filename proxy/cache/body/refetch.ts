@@ -44,5 +44,5 @@ function isSameBody({ headers }: EdgeResponse, { length }: ContentRange, copy: C
   // Some origins give every encoding one ETag. Where the length does not tell them apart, the field must.
   const sameEncoding =
     length !== Infinity || headers.get("content-encoding") === copy.head.headers.get("content-encoding");
-  return sameEncoding && sameVersion(validatorsOf(headers), copy.facts);
+  return sameEncoding && sameVersion(validatorsOf(headers), copy.metadata);
 }

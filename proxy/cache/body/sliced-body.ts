@@ -163,7 +163,8 @@ export class SlicedBody implements FillTarget {
       first.published = true;
       this.stored = first.arrival.publish(this.#layout(isWhole));
     }
-    const slice = this.stored ? this.store.put(this.stored, index, [bytes]) : bytes;
+    if (this.stored) this.store.put(this.stored, index, bytes);
+    const slice = bytes;
     if (isWhole) this.whole = slice;
     return slice;
   }

@@ -70,7 +70,9 @@ export class Compressor {
   }
 
   #keep(stored: Stored | undefined, encoding: Encoding, chunks: Buffer[]): Buffer {
-    return stored ? this.store.put(stored, encoding, chunks) : Buffer.concat(chunks);
+    const bytes = Buffer.concat(chunks);
+    if (stored) this.store.put(stored, encoding, bytes);
+    return bytes;
   }
 }
 

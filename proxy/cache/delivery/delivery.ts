@@ -32,7 +32,7 @@ export class Delivery {
   /** At once, if the body is one slice and in memory. */
   stored(request: CacheRequest, stored: Stored, handling: Handling, now: number): Delivered {
     const { store, bodies } = this.context;
-    const { length = Infinity, sliceSize } = stored.facts;
+    const { length = Infinity, sliceSize } = stored.metadata;
     if (length > sliceSize) return this.sliced(request, stored, bodies.of(stored), handling);
     const derived = derivedOf(stored, store);
     const presentation = present(request, stored, handling, now, derived.presentation);
@@ -42,7 +42,7 @@ export class Delivery {
     const bytes = store.read(stored, encoding ?? 0);
     if (!bytes || portion.kind !== "whole") {
       // One slice is never fetched on its own, so only its compression has to be shared.
-      const body = encoding ? bodies.of(stored) : new SlicedBody(stored.facts, stored, store);
+      const body = encoding ? bodies.of(stored) : new SlicedBody(stored.metadata, stored, store);
       return this.sliced(request, stored, body, handling);
     }
     const headers = encoding ? presentation.encoded(encoding, bytes.length) : presentation.headers;
@@ -141,7 +141,7 @@ function present(
   now: number,
   last: Presentation | undefined,
 ): Presentation {
-  const age = Math.floor(ageOf(copy.facts, now));
+  const age = Math.floor(ageOf(copy.metadata, now));
   const policy = downstream.peer ? undefined : exchange.policy;
   const fits = last?.age === age && last.handling === handling;
   if (fits && (last.policy && policy ? sameCaching(last.policy, policy) : last.policy === policy)) return last;
@@ -150,12 +150,12 @@ function present(
 
 function served(
   { downstream }: CacheRequest,
-  { facts }: Copy,
+  { metadata }: Copy,
   { cache, unshared }: Handling,
   { status, headers, body }: EdgeResponse,
 ): EdgeResponse {
   const decision = downstream.peer
-    ? { terms: unshared ? undefined : facts.terms, overrides: facts.overrides }
+    ? { terms: unshared ? undefined : metadata.terms, overrides: metadata.overrides }
     : undefined;
   return { status, headers, body, cache, final: false, decision };
 }

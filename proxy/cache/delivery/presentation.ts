@@ -14,19 +14,19 @@ export class Presentation {
 
   /** @param policy undefined for a peer, which applies its own */
   constructor(
-    { head, facts }: Copy,
+    { head, metadata }: Copy,
     readonly policy: CachingPolicy | undefined,
     readonly age: number,
     readonly handling: Handling,
   ) {
-    const inForce = policy && withOverrides(policy, facts.overrides);
+    const inForce = policy && withOverrides(policy, metadata.overrides);
     let headers = handling.personal ? head.headers.add(...handling.personal) : head.headers;
     if (inForce) headers = fieldsForClient({ status: head.status, headers }, inForce);
     this.compressible = inForce?.allowCompress === true && isCompressible({ status: head.status, headers });
     if (this.compressible) headers = varyOnEncoding(headers);
     if (handling.withAge) headers = headers.add("Age", String(age));
     // A negative ttl is how a client tells a stale response, so one that has just expired shows -1.
-    const left = Math.floor(facts.terms.lifetime) - age;
+    const left = Math.floor(metadata.terms.lifetime) - age;
     const ttl = handling.cache === "stale" ? Math.min(left, -1) : left;
     this.headers = addCacheStatus(headers, `${handling.parameters}; ttl=${ttl}`);
   }

@@ -91,10 +91,10 @@ function keep(
   const digests = rangeable && hasStrongValidator(response.headers, received.timing.received) ? undefined : [];
   let copy = copyOf(received, terms, { length, sliceSize, digests }, []);
   received.exchange.trace?.note("cache", `stored: ${describe(copy, received.timing)}`);
-  const body = new SlicedBody(copy.facts, undefined, store);
+  const body = new SlicedBody(copy.metadata, undefined, store);
   body.receive({ body: response.body, start: extent.start, end: extent.end, ignoredRange }, flight.audience, {
     publish: (layout) => (received.owner?.hot === false ? undefined : publish(flight, withLayout(copy, layout), body)),
-    amend: (stored, layout) => store.update(stored, flight.ticket, withLayout(copy, layout)),
+    amend: (stored, layout) => store.update(stored, flight.epoch, withLayout(copy, layout)),
     disown: () => {
       copy = spent(copy);
       flight.close();
@@ -104,11 +104,19 @@ function keep(
   return { kind: "reusable", received, copy, body, outcome: "stored" };
 }
 
-function publish({ leader, context, ticket, uris }: Flight, copy: Copy, body: SlicedBody): Stored | undefined {
+function publish({ leader, context, epoch, uris }: Flight, copy: Copy, body: SlicedBody): Stored | undefined {
   const siteId = leader.exchange.route.site.id;
-  const { head, facts, variant, groups } = copy;
-  const stored = context.store.add(ticket, { siteId, key: leader.key, variant, uris: [...uris], groups, head, facts });
-  if (stored && (facts.length ?? Infinity) > body.sliceSize) context.bodies.register(stored, body);
+  const { head, metadata, variant, groups } = copy;
+  const stored = context.store.add(epoch, {
+    siteId,
+    key: leader.key,
+    variant,
+    uris: [...uris],
+    groups,
+    head,
+    metadata,
+  });
+  if (stored && (metadata.length ?? Infinity) > body.sliceSize) context.bodies.register(stored, body);
   return stored;
 }
 
@@ -139,11 +147,11 @@ function asWhole({ headers }: ResponseHead, { length }: ContentRange): ResponseH
 
 function withLayout(copy: Copy, layout: Layout): Copy {
   const head = { status: copy.head.status, headers: withLength(copy.head, layout.length) };
-  return { ...copy, head, facts: { ...copy.facts, ...layout } };
+  return { ...copy, head, metadata: { ...copy.metadata, ...layout } };
 }
 
 /** Never fresh, never served stale, and with nothing to revalidate it by. */
 function spent(copy: Copy): Copy {
   const terms = { lifetime: 0, stale: "never" } as const;
-  return { ...copy, facts: { ...copy.facts, terms, etag: undefined, modified: undefined } };
+  return { ...copy, metadata: { ...copy.metadata, terms, etag: undefined, modified: undefined } };
 }

@@ -1,6 +1,6 @@
 import { discard } from "../../../http/body.ts";
 import type { RequestHead } from "../../../http/message.ts";
-import type { Ticket } from "../../store/store.ts";
+import type { InvalidationEpoch } from "../../store/store.ts";
 import type { UpstreamResult } from "../../upstream/upstream.ts";
 import type { CacheContext } from "../context.ts";
 import type { Stored } from "../copy.ts";
@@ -15,7 +15,7 @@ import { isConfirmation, renew } from "./renewal.ts";
 /** One request to upstream, which others with the same key may wait for. */
 export class Flight {
   readonly audience: Audience;
-  readonly ticket: Ticket;
+  readonly epoch: InvalidationEpoch;
   /** Every URI by which its object has been asked for. */
   readonly uris = new Set<string>();
   /** Once a reusable head has come. */
@@ -33,7 +33,7 @@ export class Flight {
   ) {
     this.audience = new Audience(leader.downstream);
     this.audience.cancellation.onCancel(close);
-    this.ticket = context.store.ticket();
+    this.epoch = context.store.epoch();
     this.addUris(leader);
   }
 
@@ -42,10 +42,10 @@ export class Flight {
   }
 
   /** Whether an invalidation that selects its object came between its start and that of a request. */
-  isOvertakenFor({ sentUri, uri }: KeyedRequest, requestTicket: Ticket): boolean {
-    if (requestTicket === this.ticket) return false;
+  isOvertakenFor({ sentUri, uri }: KeyedRequest, requestEpoch: InvalidationEpoch): boolean {
+    if (requestEpoch === this.epoch) return false;
     const groups = this.reusable?.copy.groups ?? this.stale?.groups ?? [];
-    return this.context.store.invalidatedSince(this.ticket, [...this.uris, sentUri, uri], groups);
+    return this.context.store.invalidatedSince(this.epoch, [...this.uris, sentUri, uri], groups);
   }
 
   /** Sends the leader's request, in the form that the cache has given it. */

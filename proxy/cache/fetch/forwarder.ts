@@ -68,7 +68,7 @@ export class Forwarder {
 
   /** Revalidates in the background, unless that is under way. */
   async refresh(client: KeyedRequest, stale: Stored): Promise<void> {
-    const key = flightKey(client, stale.facts.vary);
+    const key = flightKey(client, stale.metadata.vary);
     if (this.#shared.get(key)) return;
     const { exchange } = client;
     const nobody = { ...client, downstream: new Audience() };
@@ -110,7 +110,7 @@ export class Forwarder {
     const { exchange, downstream } = request;
     exchange.trace?.note("cache", "waits for a fetch that is under way");
     this.#collapsed.value++;
-    const ticket = this.context.store.ticket();
+    const epoch = this.context.store.epoch();
     flight.addUris(request);
     const leave = flight.audience.join();
     downstream.cancellation.onCancel(leave);
@@ -118,10 +118,10 @@ export class Forwarder {
       // The leader's own error, such as a rule that failed on its request, is no answer to this one.
       const landed = await landing.catch((): Landing => ({ kind: "unfit" }));
       if (landed.kind === "reusable") {
-        if (!isForAll(landed) || !answersUris(landed.copy.facts, request)) return this.#alone(request, miss);
+        if (!isForAll(landed) || !answersUris(landed.copy.metadata, request)) return this.#alone(request, miss);
         // Its groups and its Vary were not known before.
-        if (flight.isOvertakenFor(request, ticket) || !matchesVariant(landed.copy, exchange.request.headers)) {
-          return this.forward(request, { ...miss, vary: landed.copy.facts.vary }, waits + 1);
+        if (flight.isOvertakenFor(request, epoch) || !matchesVariant(landed.copy, exchange.request.headers)) {
+          return this.forward(request, { ...miss, vary: landed.copy.metadata.vary }, waits + 1);
         }
       }
       return (await this.#take(request, miss, landed, "waiter")) ?? this.#alone(request, miss);
@@ -179,8 +179,8 @@ export class Forwarder {
     const underWay = this.#shared.get(key);
     if (!underWay) return undefined;
     const { flight } = underWay;
-    if (flight.reusable && !isFresh(flight.reusable.copy.facts, this.context.clock.now())) return undefined;
-    return flight.isOvertakenFor(request, this.context.store.ticket()) ? undefined : underWay;
+    if (flight.reusable && !isFresh(flight.reusable.copy.metadata, this.context.clock.now())) return undefined;
+    return flight.isOvertakenFor(request, this.context.store.epoch()) ? undefined : underWay;
   }
 
   #learn(key: string, landed: Landing): void {

@@ -31,7 +31,7 @@ export type Role = "leader" | "waiter";
 
 /** Whether those who waited may have it too: it came with some lifetime left, and needs no validation of theirs. */
 export function isForAll({ outcome, copy, received }: Reusable): boolean {
-  return outcome !== "confirmed" && copy.facts.terms.lifetime > statedAge(received.head.headers);
+  return outcome !== "confirmed" && copy.metadata.terms.lifetime > statedAge(received.head.headers);
 }
 
 /** Whether the landing says that its like cannot be shared. An error, or the answer to one request's range, does not. */

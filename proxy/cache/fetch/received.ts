@@ -3,7 +3,7 @@ import { type ResponseHead, uriOf } from "../../../http/message.ts";
 import { type CachingPolicy, withOverrides } from "../../../metadata/caching/policy.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
 import type { Owner } from "../../upstream/upstream.ts";
-import { type Copy, factsVersion, type Layout } from "../copy.ts";
+import { type Copy, type Layout, metadataVersion } from "../copy.ts";
 import type { Staged } from "../delivery/passage.ts";
 import { personalFields, responseDirectives } from "../rules/directives.ts";
 import { birthOf, type Timing } from "../rules/freshness.ts";
@@ -56,7 +56,18 @@ export function copyOf(received: Received, terms: Terms, layout: Layout, earlier
   const lentFor = received.owner && ([uriOf(exchange.received), uriOf(exchange.request)] as const);
   return {
     head: { status: head.status, headers },
-    facts: { version: factsVersion, born, terms, vary, overrides, ...validators, length, sliceSize, digests, lentFor },
+    metadata: {
+      version: metadataVersion,
+      born,
+      terms,
+      vary,
+      overrides,
+      ...validators,
+      length,
+      sliceSize,
+      digests,
+      lentFor,
+    },
     variant: variantOf(vary, exchange.request.headers),
     groups: [...new Set([...earlierGroups, ...groupsOf(given, withOverrides(exchange.policy, overrides).ccid)])],
   };
@@ -68,13 +79,13 @@ function dated(headers: HeaderList, received: number): HeaderList {
 }
 
 /** For a trace. */
-export function describe({ facts, groups }: Copy, { received }: Timing): string {
-  const left = Math.round(facts.terms.lifetime - (received - facts.born) / 1000);
+export function describe({ metadata, groups }: Copy, { received }: Timing): string {
+  const left = Math.round(metadata.terms.lifetime - (received - metadata.born) / 1000);
   return [
     left > 0 ? `fresh for ${left} s` : "stale at once, so revalidated before its next use",
-    ...(facts.terms.whileRevalidating ? [`stale-while-revalidate ${facts.terms.whileRevalidating} s`] : []),
-    ...(facts.terms.ifError ? [`stale-if-error ${facts.terms.ifError} s`] : []),
-    ...(facts.vary ? [`varies on ${facts.vary.join(", ")}`] : []),
+    ...(metadata.terms.whileRevalidating ? [`stale-while-revalidate ${metadata.terms.whileRevalidating} s`] : []),
+    ...(metadata.terms.ifError ? [`stale-if-error ${metadata.terms.ifError} s`] : []),
+    ...(metadata.vary ? [`varies on ${metadata.vary.join(", ")}`] : []),
     ...(groups.length > 0 ? [`in the groups ${groups.join(", ")}`] : []),
   ].join("; ");
 }

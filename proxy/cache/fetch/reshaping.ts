@@ -14,7 +14,7 @@ export function reshape(request: RequestHead, stale: Stored | undefined, sliceSi
   let headers = unconditional(request.headers);
   const [spec] = parseRange(request.headers.get("range")) ?? [];
   if (spec && request.method === "GET") headers = headers.add("Range", formatRange(slicesFor(spec, sliceSize)));
-  if (stale) headers = addPreconditions(headers, stale.facts);
+  if (stale) headers = addPreconditions(headers, stale.metadata);
   return headers === request.headers ? request : { ...request, headers };
 }
 

@@ -66,11 +66,11 @@ export function preferences(value: string | undefined): Preference[] {
 interface Variant {
   readonly variant: string;
   readonly head: ResponseHead;
-  readonly facts: { readonly vary?: Vary };
+  readonly metadata: { readonly vary?: Vary };
 }
 
 export function matchesVariant(candidate: Variant, request: HeaderList): boolean {
-  return candidate.facts.vary === undefined || candidate.variant === variantOf(candidate.facts.vary, request);
+  return candidate.metadata.vary === undefined || candidate.variant === variantOf(candidate.metadata.vary, request);
 }
 
 /** The stored response for a request, of those given with the latest first. */
@@ -78,10 +78,10 @@ export function selectVariant<Stored extends Variant>(
   variants: readonly Stored[],
   request: HeaderList,
 ): Stored | undefined {
-  const varies = variants[0]?.facts.vary !== undefined;
+  const varies = variants[0]?.metadata.vary !== undefined;
   for (const candidate of variants) {
     // An older response without Vary is taken for a slip, so that it does not answer for every variant.
-    if (varies && candidate.facts.vary === undefined) continue;
+    if (varies && candidate.metadata.vary === undefined) continue;
     if (matchesVariant(candidate, request)) return candidate;
   }
   return varies ? inFavouriteLanguage(variants, request) : undefined;
@@ -96,9 +96,9 @@ function inFavouriteLanguage<Stored extends Variant>(
   if (!first || first.weight <= (second?.weight ?? 0)) return undefined;
   const otherFields = (variant: string): string => variant.replace(/^accept-language(?::.*)?\n/m, "");
   return variants.find(
-    ({ variant, head, facts }) =>
-      facts.vary?.includes("accept-language") &&
+    ({ variant, head, metadata }) =>
+      metadata.vary?.includes("accept-language") &&
       head.headers.get("content-language")?.toLowerCase() === first.name &&
-      otherFields(variant) === otherFields(variantOf(facts.vary, request)),
+      otherFields(variant) === otherFields(variantOf(metadata.vary, request)),
   );
 }

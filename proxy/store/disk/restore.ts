@@ -8,7 +8,7 @@ import type { Disk } from "./disk.ts";
 import { type DiskRecord, type Frame, State } from "./format.ts";
 import type { Place, Segment } from "./segment.ts";
 
-/** Older than any ticket of this run: what was invalidated under other URIs in earlier runs is not known. */
+/** Older than any epoch of this run: what was invalidated under other URIs in earlier runs is not known. */
 const beforeThisRun = -1;
 
 /** Puts what earlier runs left on disk into the catalog, while requests are served. No body is read. */

@@ -1,11 +1,11 @@
 import { isPrefixBoundary, originOf } from "../index/uris.ts";
 import type { Selection } from "../invalidation.ts";
-import type { Ticket } from "../store.ts";
+import type { InvalidationEpoch } from "../store.ts";
 
 export type Effect = "none" | "mark" | "purge";
 
 export interface Event {
-  readonly sequence: Ticket;
+  readonly sequence: InvalidationEpoch;
   readonly effect: Effect;
   /** How many entries each selector has selected so far. */
   readonly counts: number[];
@@ -21,9 +21,9 @@ function stronger(one: Effect, other: Effect): Effect {
 /** The recent invalidations, in bounded memory. What came before them is presumed to have selected everything. */
 export class History {
   /** The number of the last event. */
-  sequence: Ticket = 0;
+  sequence: InvalidationEpoch = 0;
   /** The events up to this one are forgotten. */
-  #horizon: Ticket = 0;
+  #horizon: InvalidationEpoch = 0;
   #current = new Generation();
   readonly #generations = [this.#current];
 
@@ -40,7 +40,7 @@ export class History {
   }
 
   /** Makes room, but keeps every event after `applied`. */
-  trim(applied: Ticket): void {
+  trim(applied: InvalidationEpoch): void {
     const generations = this.#generations;
     for (let oldest = generations[0]; oldest && generations.length > 2; oldest = generations[0]) {
       if (oldest.last > applied) return;
@@ -49,24 +49,24 @@ export class History {
     }
   }
 
-  /** Puts every ticket given so far in doubt. */
+  /** Puts every epoch given so far in doubt. */
   doubtAll(): void {
     this.#horizon = ++this.sequence;
   }
 
-  /** Visits the events since `ticket` that select a response with this URI and these groups. */
-  match(ticket: Ticket, uri: string, groups: readonly string[], visit: Visitor): void {
+  /** Visits the events since `epoch` that select a response with this URI and these groups. */
+  match(epoch: InvalidationEpoch, uri: string, groups: readonly string[], visit: Visitor): void {
     for (const generation of this.#generations) {
-      if (generation.last > ticket) generation.match(ticket, uri, groups, visit);
+      if (generation.last > epoch) generation.match(epoch, uri, groups, visit);
     }
   }
 
-  /** What the events since `ticket` would have done to a response, had it been stored. */
-  effectSince(ticket: Ticket, uris: readonly string[], groups: readonly string[]): Effect {
-    if (ticket === this.sequence) return "none";
-    let effect: Effect = ticket < this.#horizon ? "mark" : "none";
+  /** What the events since `epoch` would have done to a response, had it been stored. */
+  effectSince(epoch: InvalidationEpoch, uris: readonly string[], groups: readonly string[]): Effect {
+    if (epoch === this.sequence) return "none";
+    let effect: Effect = epoch < this.#horizon ? "mark" : "none";
     for (const uri of uris) {
-      this.match(ticket, uri, groups, (event) => {
+      this.match(epoch, uri, groups, (event) => {
         effect = stronger(effect, event.effect);
       });
     }
@@ -85,7 +85,7 @@ const bytesPerTerm = 200;
 
 /** A run of events, indexed so that matching costs the same however many there are. */
 class Generation {
-  last: Ticket = 0;
+  last: InvalidationEpoch = 0;
   bytes = 0;
   readonly #uris = new Map<string, Mention<number>>();
   /** An origin is a prefix too. */
@@ -111,13 +111,13 @@ class Generation {
     }
   }
 
-  match(ticket: Ticket, uri: string, groups: readonly string[], visit: Visitor): void {
-    if (this.#uris.size > 0) visitSince(ticket, this.#uris.get(uri), visit);
+  match(epoch: InvalidationEpoch, uri: string, groups: readonly string[], visit: Visitor): void {
+    if (this.#uris.size > 0) visitSince(epoch, this.#uris.get(uri), visit);
     for (const length of this.#prefixLengths) {
-      if (isPrefixBoundary(uri, length)) visitSince(ticket, this.#prefixes.get(uri.slice(0, length)), visit);
+      if (isPrefixBoundary(uri, length)) visitSince(epoch, this.#prefixes.get(uri.slice(0, length)), visit);
     }
     for (const group of groups) {
-      visitSince(ticket, this.#groups.get(group), (event, origins) => {
+      visitSince(epoch, this.#groups.get(group), (event, origins) => {
         const selector = origins.get(originOf(uri));
         if (selector !== undefined) visit(event, selector);
       });
@@ -126,11 +126,11 @@ class Generation {
 }
 
 function visitSince<Detail>(
-  ticket: Ticket,
+  epoch: InvalidationEpoch,
   latest: Mention<Detail> | undefined,
   visit: (event: Event, detail: Detail) => void,
 ): void {
-  for (let mention = latest; mention && mention.event.sequence > ticket; mention = mention.earlier) {
+  for (let mention = latest; mention && mention.event.sequence > epoch; mention = mention.earlier) {
     visit(mention.event, mention.detail);
   }
 }

@@ -3,19 +3,19 @@ import type { Catalog } from "../index/catalog.ts";
 import { comparable, matchesPattern, overlapsPattern } from "../index/uris.ts";
 import type { Selection } from "../invalidation.ts";
 import type { Slicer } from "../slicer.ts";
-import type { Ticket } from "../store.ts";
+import type { InvalidationEpoch } from "../store.ts";
 import type { Effect, Event, History } from "./history.ts";
 
 /** The entries that events act on. */
 export interface Holdings {
   readonly catalog: Catalog;
-  mark(entry: Entry, sequence: Ticket): void;
+  mark(entry: Entry, sequence: InvalidationEpoch): void;
   remove(entry: Entry): void;
 }
 
 /** An event that selects by something other than names. */
 interface Blanket {
-  readonly sequence: Ticket;
+  readonly sequence: InvalidationEpoch;
   readonly effect: Effect;
   covers(entry: Entry): boolean;
 }
@@ -28,7 +28,7 @@ export class Invalidator {
   readonly #pending = new Map<Event, Selection>();
   readonly #blankets = new Set<Blanket>();
   /** The events up to this one are done. */
-  #applied: Ticket = 0;
+  #applied: InvalidationEpoch = 0;
   #lastSweep: Promise<void>;
   #nextSweep: Promise<void> | undefined;
 
@@ -76,12 +76,12 @@ export class Invalidator {
     }
   }
 
-  enforce(entry: Entry, effect: Effect, sequence: Ticket): void {
+  enforce(entry: Entry, effect: Effect, sequence: InvalidationEpoch): void {
     if (effect === "purge") this.holdings.remove(entry);
     else if (effect === "mark") this.holdings.mark(entry, sequence);
   }
 
-  #matches(entry: Entry, since: Ticket): Map<Event, Set<number>> | undefined {
+  #matches(entry: Entry, since: InvalidationEpoch): Map<Event, Set<number>> | undefined {
     let matches: Map<Event, Set<number>> | undefined;
     const note = (event: Event, selector: number): void => {
       matches ??= new Map();

@@ -1,3 +1,5 @@
+import { allocate, retain } from "../../../http/buffers.ts";
+
 /** What V8 and malloc spend on each structure, in bytes. `npm run bench:store` compares the sum with the real use. */
 export const overhead = {
   entry: 360,
@@ -15,12 +17,10 @@ export function ownString(text: string): string {
   return JSON.parse(JSON.stringify(text)) as string;
 }
 
-/** The chunks as one Buffer that shares its memory with nothing: a view on a pool would keep the whole pool alive. */
-export function ownBuffer(chunks: readonly Buffer[]): Buffer {
-  const [first] = chunks;
-  if (first && chunks.length === 1 && first.length === first.buffer.byteLength) return first;
-  const whole = Buffer.allocUnsafeSlow(chunks.reduce((length, chunk) => length + chunk.length, 0));
-  let at = 0;
-  for (const chunk of chunks) at += chunk.copy(whole, at);
-  return whole;
+/** The bytes in a Buffer that shares its memory with nothing: a view on a pool would keep the whole pool alive. */
+export function ownBuffer(bytes: Buffer): Buffer {
+  if (bytes.length === bytes.buffer.byteLength) return retain(bytes);
+  const copy = allocate(bytes.length);
+  bytes.copy(copy);
+  return copy;
 }
