@@ -4,7 +4,7 @@ import { defaultDenied } from "../io/dns/guard.ts";
 import { UserError } from "../io/errors.ts";
 import { createLog, type LogLevel } from "../io/log.ts";
 import type { OperatorOptions } from "../operator/operator.ts";
-import { logLevelOption, option, parseList, toggle } from "./options.ts";
+import { classNameOption, logLevelOption, option, parseDnsLabel, parseList, toggle } from "./options.ts";
 import { stopSignal } from "./signals.ts";
 
 const examples = `
@@ -23,9 +23,12 @@ export function addOperatorCommand(program: Command): void {
   const list = (flags: string, description: string, fallback: readonly string[] = []): Option =>
     option(flags, description, parseList).default(fallback, fallback.join(",") || "none");
   const options = [
-    option("--namespace <name>", "the fleet's namespace", parseName).makeOptionMandatory(),
-    option("--name <name>", "of the Lease, and of the webhooks' Service and configurations", parseName).default(
-      "stagecache-operator",
+    option("--namespace <name>", "the fleet's namespace", parseDnsLabel).makeOptionMandatory(),
+    classNameOption("serve the Sites with this spec.className").default("", "those with none"),
+    option(
+      "--name <name>",
+      "of the Lease, and of the webhooks' Service and configurations (default: stagecache-operator, or stagecache-CLASS-operator)",
+      parseDnsLabel,
     ),
     option("--admin-listen <host:port>", "serve /healthz, /readyz and /metrics", parseAddress),
     option("--webhook-listen <host:port>", "serve the webhooks /validate and /inject, over TLS", parseAddress),
@@ -42,16 +45,14 @@ export function addOperatorCommand(program: Command): void {
   for (const each of options) command.addOption(each);
 }
 
-async function run({ logLevel, ...options }: OperatorOptions & { readonly logLevel: LogLevel }): Promise<void> {
+type Flags = Omit<OperatorOptions, "name"> & { readonly name?: string; readonly logLevel: LogLevel };
+
+async function run({ logLevel, ...flags }: Flags): Promise<void> {
   const stopping = new AbortController();
   void stopSignal().then(() => stopping.abort());
   const { runOperator } = await import("../operator/operator.ts");
-  await runOperator(options, createLog(logLevel), stopping.signal);
-}
-
-function parseName(text: string): string {
-  if (/^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/.test(text)) return text;
-  throw new UserError("Give at most 63 lower-case letters, digits and dashes.");
+  const name = flags.name ?? (flags.className ? `stagecache-${flags.className}-operator` : "stagecache-operator");
+  await runOperator({ ...flags, name }, createLog(logLevel), stopping.signal);
 }
 
 function parseContainer(text: string): object {

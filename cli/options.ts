@@ -41,11 +41,20 @@ export function parseSeconds(text: string): number {
   return Math.ceil(seconds * 1000);
 }
 
+export function parseDnsLabel(text: string): string {
+  if (/^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/.test(text)) return text;
+  throw new UserError("Give at most 63 lower-case letters, digits and dashes.");
+}
+
 export function parseList(text: string): string[] {
   return text
     .split(",")
     .map((item) => item.trim())
     .filter((item) => item !== "");
+}
+
+export function classNameOption(description: string): Option {
+  return option("--class-name <name>", description, (text) => text && parseDnsLabel(text));
 }
 
 export function logLevelOption(): Option {

@@ -3,13 +3,14 @@ import { parseAddress } from "../io/address.ts";
 import { UserError } from "../io/errors.ts";
 import { defaultCacheMemory } from "../proxy/memory/plan.ts";
 import type { ProxyOptions } from "../proxy/options.ts";
-import { option, parseList, parseSeconds, parseSize, toggle } from "./options.ts";
+import { classNameOption, option, parseList, parseSeconds, parseSize, toggle } from "./options.ts";
 
 function flagsByTopic(): Record<string, Option[]> {
   return {
     Configuration: [
       option("--config <path>", "a file or a folder, reloaded on change").conflicts("watchConfigmaps"),
       option("--watch-configmaps <namespace>", "read the operator's ConfigMaps through the Kubernetes API"),
+      classNameOption("with --watch-configmaps, the --class-name of the operator"),
       option("--secrets-dir <dir>", "a folder that holds each secret as STORE-ID/KEY"),
       option("--geoip <file>", "MMDB files, with commas, for country, subdivision and ASN footprints"),
     ],
@@ -83,6 +84,7 @@ export function addProxyFlags(command: Command): Command {
 export function checkProxyFlags(options: ProxyOptions): ProxyOptions {
   const needs: [wrong: unknown, message: string][] = [
     [!options.config && !options.watchConfigmaps, "give --config PATH or --watch-configmaps NAMESPACE"],
+    [options.className && !options.watchConfigmaps, "--class-name needs --watch-configmaps"],
     [!options.tlsCert !== !options.tlsKey, "--tls-cert and --tls-key go together"],
     [options.tlsCert && !options.tlsListen, "--tls-cert needs --tls-listen"],
     [options.cacheDisk !== undefined && !options.cacheDir, "--cache-disk needs --cache-dir"],

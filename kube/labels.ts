@@ -4,3 +4,5 @@
 export const siteLabel = "stagecache.io/site";
 /** `fleet` or `sidecar`. */
 export const modeLabel = "stagecache.io/mode";
+/** The class of the operator that published an object. Absent when it has none. */
+export const classLabel = "stagecache.io/class";

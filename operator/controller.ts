@@ -2,6 +2,7 @@ import type { Clock } from "../io/clock.ts";
 import { messageOf } from "../io/errors.ts";
 import type { Informer } from "../kube/informer.ts";
 import { type KubeObject, keyOf, nameOf } from "../kube/objects.ts";
+import { classOfSite, reportsOnPart } from "./class.ts";
 import type { Cluster, ClusterAccess } from "./cluster.ts";
 import type { OperatorMetrics } from "./metrics.ts";
 import { ownerAnnotation } from "./names.ts";
@@ -35,7 +36,7 @@ export class Controller {
     private readonly cluster: Cluster,
     private readonly options: ControllerOptions,
   ) {
-    this.#reporter = new Reporter(options.client, options.clock, options.log);
+    this.#reporter = new Reporter(options.client, options.settings.className, options.clock, options.log);
     this.#controlSites();
     for (const informer of cluster.parts) this.#controlParts(informer);
   }
@@ -45,13 +46,17 @@ export class Controller {
   }
 
   countSites(ready: boolean): number {
-    return [...this.cluster.sites.values()].filter(({ status }) => (readyOf(status)?.status === "True") === ready)
-      .length;
+    const ours = [...this.cluster.sites.values()].filter((site) => this.#isOurs(site));
+    return ours.filter(({ status }) => (readyOf(status)?.status === "True") === ready).length;
   }
 
   /** Resolves when the work now running has ended. */
   async settled(): Promise<void> {
     await Promise.all(this.#queues.map((queue) => queue.settled()));
+  }
+
+  #isOurs(site: CustomResource | undefined): boolean {
+    return site !== undefined && classOfSite(site) === this.options.settings.className;
   }
 
   #controlSites(): void {
@@ -63,12 +68,18 @@ export class Controller {
       for (const site of sites) queue.addBackground(site);
     };
     const reconciler: SiteReconciler = new SiteReconciler({
+      className: settings.className,
       cluster,
       translations: new Translations(cluster, rules, enqueue),
       claims: new Claims(settings.allowHostOverlap),
-      publisher: new Publisher(client, cluster, settings.namespace),
+      publisher: new Publisher(client, cluster, settings),
       volumes: new SidecarVolumes(cluster.sidecarPods, options, (site) => reconciler.lags(site)),
-      proxies: new Proxies(cluster, { log, signal, onChange: whenIdle }),
+      proxies: new Proxies(cluster, {
+        log,
+        signal,
+        onChange: whenIdle,
+        isOurs: (site) => this.#isOurs(cluster.sites.get(nameOf(site))),
+      }),
       reporter: this.#reporter,
       enqueue,
     });
@@ -89,7 +100,7 @@ export class Controller {
   #controlParts(informer: Informer<CustomResource>): void {
     const queue = this.#queue(informer.kind.kind, 2, async (key) => {
       const part = informer.get(nameOf(key));
-      if (!part) return;
+      if (!part || !reportsOnPart(this.options.settings.className, part)) return;
       const { errors, warnings } = check(informer.kind.kind, part, this.options.settings);
       await this.#reporter.report(informer, part, partReport(errors, warnings));
     });

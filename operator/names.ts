@@ -11,9 +11,9 @@ export const ownerAnnotation = "stagecache.io/owner";
 export const sidecarName = "stagecache";
 export const sidecarAdminPort = { name: "stagecache-adm", port: 19090 };
 
-/** The ConfigMap and the Secret of a fleet Site. A namespace has no dot, so no two Sites get one name. */
-export function fleetConfigName(site: Required<ObjectName>): string {
-  return shorten(`site.${site.namespace}.${site.name}`, 253);
+/** The ConfigMap and the Secret of a fleet Site. A class or a namespace has no dot, so no two get one name. */
+export function fleetConfigName(site: Required<ObjectName>, className = ""): string {
+  return shorten(`${className ? `site-${className}` : "site"}.${site.namespace}.${site.name}`, 253);
 }
 
 /** The ConfigMap and the Secret of a sidecar Site. */

@@ -63,7 +63,10 @@ export async function runOperator(settings: OperatorOptions, log: Log, signal: A
   try {
     webhooks = webhookListen && (await startWebhooks(webhookListen, context));
     const [adminAddress, webhookAddress] = [admin, webhooks].map((server) => server && formatAddress(server.address));
-    log.info({ namespace, adminListen: adminAddress, webhookListen: webhookAddress }, "started");
+    log.info(
+      { namespace, className: settings.className, adminListen: adminAddress, webhookListen: webhookAddress },
+      "started",
+    );
     await election.run(signal);
   } finally {
     await webhooks?.close();

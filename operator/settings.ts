@@ -2,6 +2,8 @@
 export interface Settings {
   /** The fleet's. */
   readonly namespace: string;
+  /** That of the Sites to serve; empty for those with none. */
+  readonly className: string;
   readonly clusterDomain: string;
   /** The labels of the fleet's pods. */
   readonly proxySelector: string;

@@ -1,19 +1,21 @@
 import { messageOf } from "../io/errors.ts";
 import { keyOf, nameOf } from "../kube/objects.ts";
+import { classOfSite, hasStatusFrom } from "./class.ts";
 import type { Cluster } from "./cluster.ts";
 import type { Claims } from "./publish/claims.ts";
-import type { Publication } from "./publish/publication.ts";
+import type { Mode, Publication } from "./publish/publication.ts";
 import type { Publisher } from "./publish/publisher.ts";
 import type { SidecarVolumes } from "./publish/sidecar-volumes.ts";
 import { byAge, type CustomResource, sites } from "./resources.ts";
 import type { Proxies } from "./status/proxies.ts";
 import type { Reporter } from "./status/reporter.ts";
-import { type Rollout, readyOf, siteReport } from "./status/status.ts";
+import { handOverReport, type Rollout, readyOf, siteReport } from "./status/status.ts";
 import { hostsWanted } from "./translate/check.ts";
 import { refused, type Translation } from "./translate/translate.ts";
 import type { Translations } from "./translate/translations.ts";
 
 export interface SiteReconcilerParts {
+  readonly className: string;
   readonly cluster: Cluster;
   readonly translations: Translations;
   readonly claims: Claims;
@@ -62,6 +64,7 @@ export class SiteReconciler {
     if (served && served.site.uid !== cluster.sites.get(nameOf(key))?.metadata.uid) await this.#withdraw(key);
     const site = cluster.sites.get(nameOf(key));
     if (!site || site.metadata.deletionTimestamp) return this.#withdraw(key);
+    if (classOfSite(site) !== this.parts.className) return this.#handOver(site);
 
     const translated = await translations.of(site);
     if (!translated) return;
@@ -87,7 +90,10 @@ export class SiteReconciler {
 
   /** A version stops being good when the fleet may no longer dial its origins. */
   async #lastGood(site: CustomResource): Promise<Publication | undefined> {
-    const served = this.#served.get(keyOf(site.metadata));
+    const { namespace, name, uid } = site.metadata;
+    const served =
+      this.#served.get(keyOf(site.metadata)) ?? this.parts.publisher.readFromOtherClass({ namespace, name });
+    if (served?.site.uid !== uid) return undefined;
     const faults = served?.mode === "fleet" ? await this.parts.translations.originFaults(site, served.origins) : [];
     return faults.length === 0 ? served : undefined;
   }
@@ -106,8 +112,18 @@ export class SiteReconciler {
     }
   }
 
-  async #withdraw(key: string): Promise<void> {
-    await this.parts.publisher.withdraw(nameOf(key));
+  /**
+   * Lets go of a Site of another class. What its sidecars mount is left for the next operator to take over. If the status
+   * is still ours, it says so, for there may be no operator of that class.
+   */
+  async #handOver(site: CustomResource): Promise<void> {
+    const { className, cluster, reporter } = this.parts;
+    await this.#withdraw(keyOf(site.metadata), ["fleet"]);
+    if (hasStatusFrom(className, site)) await reporter.report(cluster.sites, site, handOverReport(classOfSite(site)));
+  }
+
+  async #withdraw(key: string, from?: readonly Mode[]): Promise<void> {
+    await this.parts.publisher.withdraw(nameOf(key), from);
     this.#nowServing(key, undefined);
     this.parts.volumes.refresh(key, undefined);
   }

@@ -10,6 +10,7 @@ import type { Metrics } from "./metrics/metrics.ts";
 export interface ProxyOptions {
   readonly config?: string;
   readonly watchConfigmaps?: string;
+  readonly className?: string;
   readonly secretsDir?: string;
   readonly geoip?: string;
 

@@ -33,6 +33,11 @@ export function objectName(): z.ZodType<string> {
   );
 }
 
+/** A DNS label, or empty for no class. */
+export function isClassName(name: string): boolean {
+  return /^(?:[a-z0-9](?:[a-z0-9-]{0,61}[a-z0-9])?)?$/.test(name);
+}
+
 /** What a Site and each of its paths may say. */
 export interface LevelSpec {
   readonly source?: string | undefined;
@@ -70,6 +75,10 @@ export const siteSpec = object(
     mode: choice(["fleet", "sidecar"])
       .default("fleet")
       .describe("Who serves it: the shared fleet, or the sidecars of the pods that name this Site."),
+    className: text()
+      .refine(isClassName, 'a class has at most 63 lower-case letters, digits and "-", with no "-" at either end')
+      .optional()
+      .describe("Which installation serves it, in a cluster that has several. By default, the one with no class."),
     ...levelFields,
     tls: object(
       {

@@ -10,7 +10,7 @@ const condition: Structural = {
     type: text("Ready."),
     status: text("True or False."),
     reason: text(
-      "Published or Valid; else Invalid, MissingReference, LinkFailed, OriginNotAllowed, HostConflict or PublishFailed.",
+      "Published or Valid; else Invalid, MissingReference, LinkFailed, OriginNotAllowed, HostConflict, PublishFailed or ClassChanged.",
     ),
     message: text("What is wrong and where, and whether the last good version is still served."),
     observedGeneration: count("The generation that this condition is about."),
@@ -20,6 +20,7 @@ const condition: Structural = {
 
 const common: Record<string, Structural> = {
   observedGeneration: count("The latest generation that the operator has judged."),
+  className: text("The class of the operator that wrote this status, if it has one."),
   conditions: {
     description: "Ready is True once the resource is valid and, for a Site, published.",
     type: "array",

@@ -1,3 +1,4 @@
+import { classLabel } from "../../kube/labels.ts";
 import type { KubeObject } from "../../kube/objects.ts";
 
 type WithData = KubeObject & { readonly data?: object; readonly binaryData?: object };
@@ -17,9 +18,14 @@ export function satisfies(live: unknown, wanted: unknown, field = ""): boolean {
   return Object.entries(wanted).every(([key, value]) => satisfies((live as Record<string, unknown>)[key], value, key));
 }
 
-/** The patch that removes the keys which others have added. An apply leaves them, and a proxy would read them. */
-export function withoutStrayKeys(live: WithData, wanted: WithData): Record<string, unknown> | undefined {
+/** The patch that removes what an apply leaves and a proxy would heed: keys, or a class, that others have added. */
+export function cleanupPatch(live: WithData, wanted: WithData): Record<string, unknown> | undefined {
   const strays = Object.keys(live.data ?? {}).filter((key) => !Object.hasOwn(wanted.data ?? {}, key));
-  if (strays.length === 0 && !live.binaryData) return undefined;
-  return { data: Object.fromEntries(strays.map((key) => [key, null])), binaryData: null };
+  const hasStrayClass = classLabel in (live.metadata.labels ?? {}) && !wanted.metadata.labels?.[classLabel];
+  if (strays.length === 0 && !live.binaryData && !hasStrayClass) return undefined;
+  return {
+    metadata: hasStrayClass ? { labels: { [classLabel]: null } } : {},
+    data: Object.fromEntries(strays.map((key) => [key, null])),
+    binaryData: null,
+  };
 }

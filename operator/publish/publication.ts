@@ -1,4 +1,4 @@
-import { modeLabel, siteLabel } from "../../kube/labels.ts";
+import { classLabel, modeLabel, siteLabel } from "../../kube/labels.ts";
 import {
   type ConfigMap,
   keyOf,
@@ -18,10 +18,12 @@ import {
   sidecarPeersName,
 } from "../names.ts";
 import { sites } from "../resources.ts";
+import type { Settings } from "../settings.ts";
 
 export const modes = ["fleet", "sidecar"] as const;
 export type Mode = (typeof modes)[number];
 export type SiteName = Required<ObjectName>;
+export type Fleet = Pick<Settings, "namespace" | "className">;
 
 /** One version of a Site, as proxies get it. All of it can be read back from its objects after a restart. */
 export interface Publication {
@@ -39,8 +41,8 @@ const hostsAnnotation = "stagecache.io/hosts";
 const originsAnnotation = "stagecache.io/origins";
 
 /** Where a Site's ConfigMap and Secret stand. */
-export function configName(site: SiteName, mode: Mode, fleetNamespace: string): SiteName {
-  if (mode === "fleet") return { namespace: fleetNamespace, name: fleetConfigName(site) };
+export function configName(site: SiteName, mode: Mode, fleet: Fleet): SiteName {
+  if (mode === "fleet") return { namespace: fleet.namespace, name: fleetConfigName(site, fleet.className) };
   return { namespace: site.namespace, name: sidecarConfigName(site.name) };
 }
 
@@ -49,26 +51,26 @@ export function peersName(site: SiteName): SiteName {
   return { namespace: site.namespace, name: sidecarPeersName(site.name) };
 }
 
-export function configMapOf(publication: Publication, fleetNamespace: string): ConfigMap {
+export function configMapOf(publication: Publication, fleet: Fleet): ConfigMap {
   const { site, mode, hosts, origins } = publication;
   const annotations = {
     [hostsAnnotation]: hosts.join(" "),
     [originsAnnotation]: origins.join(" "),
   };
-  const metadata = metadataOf(publication, configName(site, mode, fleetNamespace), annotations);
+  const metadata = metadataOf(publication, fleet, configName(site, mode, fleet), annotations);
   return { metadata, data: publication.configMap };
 }
 
-export function secretOf(publication: Publication, fleetNamespace: string): Secret | undefined {
+export function secretOf(publication: Publication, fleet: Fleet): Secret | undefined {
   const { site, mode, secret } = publication;
-  return secret && { metadata: metadataOf(publication, configName(site, mode, fleetNamespace)), data: secret };
+  return secret && { metadata: metadataOf(publication, fleet, configName(site, mode, fleet)), data: secret };
 }
 
-export function peerKeysOf(publication: Publication, data: Secret["data"]): Secret {
-  return { metadata: metadataOf(publication, peersName(publication.site)), data };
+export function peerKeysOf(publication: Publication, fleet: Fleet, data: Secret["data"]): Secret {
+  return { metadata: metadataOf(publication, fleet, peersName(publication.site)), data };
 }
 
-export function peerServiceOf(publication: Publication): Service {
+export function peerServiceOf(publication: Publication, fleet: Fleet): Service {
   const spec = {
     clusterIP: "None",
     publishNotReadyAddresses: true,
@@ -76,14 +78,24 @@ export function peerServiceOf(publication: Publication): Service {
     // No target by name: before Kubernetes 1.33 a Service cannot find a sidecar's port so.
     ports: [{ name: "admin", port: sidecarAdminPort.port }],
   };
-  return { metadata: metadataOf(publication, peersName(publication.site)), spec };
+  return { metadata: metadataOf(publication, fleet, peersName(publication.site)), spec };
 }
 
-function metadataOf({ site, mode }: Publication, name: SiteName, annotations: object = {}): ObjectMeta {
+function metadataOf(
+  { site, mode }: Publication,
+  { className }: Fleet,
+  name: SiteName,
+  annotations: object = {},
+): ObjectMeta {
   const owner = { apiVersion: sites.apiVersion, kind: sites.kind, name: site.name, uid: site.uid };
   return {
     ...name,
-    labels: { "app.kubernetes.io/managed-by": "stagecache", [siteLabel]: labelValue(site.name), [modeLabel]: mode },
+    labels: {
+      "app.kubernetes.io/managed-by": "stagecache",
+      [siteLabel]: labelValue(site.name),
+      [modeLabel]: mode,
+      ...(className && { [classLabel]: className }),
+    },
     annotations: { [ownerAnnotation]: keyOf(site), ...annotations },
     // An owner must be of the same namespace, which a fleet Site seldom is.
     ...(mode === "sidecar" && { ownerReferences: [owner] }),

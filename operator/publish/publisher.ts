@@ -1,14 +1,16 @@
 import { randomBytes } from "node:crypto";
 import { fieldManager, type KubeClient } from "../../kube/client.ts";
 import type { Informer } from "../../kube/informer.ts";
-import { siteLabel } from "../../kube/labels.ts";
+import { classLabel, siteLabel } from "../../kube/labels.ts";
 import { encodeSecret, type Kind, type KubeObject, keyOf, type Secret } from "../../kube/objects.ts";
+import { classOfSite } from "../class.ts";
 import type { Cluster } from "../cluster.ts";
 import { ownerAnnotation } from "../names.ts";
-import { satisfies, withoutStrayKeys } from "./drift.ts";
+import { cleanupPatch, satisfies } from "./drift.ts";
 import {
   configMapOf,
   configName,
+  type Fleet,
   type Mode,
   modes,
   type Publication,
@@ -37,33 +39,42 @@ export class Publisher {
   constructor(
     private readonly client: KubeClient,
     private readonly cluster: Cluster,
-    private readonly fleetNamespace: string,
+    private readonly fleet: Fleet,
   ) {}
 
-  /** What an earlier operator published for this Site. */
+  /** What an earlier operator of our class published for this Site. */
   read(site: SiteName): Publication | undefined {
-    const { publishedConfigMaps, publishedSecrets } = this.cluster;
-    const found = modes.flatMap((mode) => {
-      const name = configName(site, mode, this.fleetNamespace);
-      return readPublication(site, mode, publishedConfigMaps.get(name), publishedSecrets.get(name)) ?? [];
-    });
     // There are two only when a change of mode was cut short. The fleet's is the one that holds hosts.
-    return found[0];
+    return this.#read(site, "fleet", true) ?? this.#read(site, "sidecar", true);
+  }
+
+  /** What the operator of the Site's former class left for its sidecars, whose volumes name no class. */
+  readFromOtherClass(site: SiteName): Publication | undefined {
+    return this.#read(site, "sidecar", false);
+  }
+
+  #read(site: SiteName, mode: Mode, ofOurClass: boolean): Publication | undefined {
+    const name = configName(site, mode, this.fleet);
+    const configMap = this.cluster.publishedConfigMaps.get(name);
+    if (!configMap || this.#isOfOurClass(configMap) !== ofOurClass) return undefined;
+    return readPublication(site, mode, configMap, this.cluster.publishedSecrets.get(name));
   }
 
   async publish(publication: Publication): Promise<Published> {
     const { site, mode } = publication;
     const { publishedConfigMaps, publishedSecrets, services } = this.cluster;
-    const secret = secretOf(publication, this.fleetNamespace);
+    const secret = secretOf(publication, this.fleet);
     const results: Ensured[] = [];
     if (mode === "sidecar") {
-      results.push(await this.#ensure(publishedSecrets, peerKeysOf(publication, await this.#peerKeys(site))));
-      results.push(await this.#ensure(services, peerServiceOf(publication)));
+      results.push(
+        await this.#ensure(publishedSecrets, peerKeysOf(publication, this.fleet, await this.#peerKeys(site))),
+      );
+      results.push(await this.#ensure(services, peerServiceOf(publication, this.fleet)));
     }
     // The Secret comes before the ConfigMap that needs it, and goes after it.
     if (secret) results.push(await this.#ensure(publishedSecrets, secret));
-    results.push(await this.#ensure(publishedConfigMaps, configMapOf(publication, this.fleetNamespace)));
-    if (!secret) await this.#remove(publishedSecrets, configName(site, mode, this.fleetNamespace), site);
+    results.push(await this.#ensure(publishedConfigMaps, configMapOf(publication, this.fleet)));
+    if (!secret) await this.#remove(publishedSecrets, configName(site, mode, this.fleet), site);
     await this.#withdrawFrom(mode === "fleet" ? "sidecar" : "fleet", site);
     return {
       written: results.flatMap(({ written }) => written ?? []),
@@ -71,13 +82,13 @@ export class Publisher {
     };
   }
 
-  async withdraw(site: SiteName): Promise<void> {
-    for (const mode of modes) await this.#withdrawFrom(mode, site);
+  async withdraw(site: SiteName, from: readonly Mode[] = modes): Promise<void> {
+    for (const mode of from) await this.#withdrawFrom(mode, site);
   }
 
   async #withdrawFrom(mode: Mode, site: SiteName): Promise<void> {
     const { publishedConfigMaps, publishedSecrets, services } = this.cluster;
-    const name = configName(site, mode, this.fleetNamespace);
+    const name = configName(site, mode, this.fleet);
     await this.#remove(publishedConfigMaps, name, site);
     await this.#remove(publishedSecrets, name, site);
     if (mode === "fleet") return;
@@ -96,7 +107,7 @@ export class Publisher {
 
   async #ensure<T extends KubeObject>(informer: Informer<T>, wanted: T): Promise<Ensured> {
     const live = informer.get(wanted.metadata);
-    if (live && satisfies(live, wanted) && !withoutStrayKeys(live, wanted)) return { object: live };
+    if (live && satisfies(live, wanted) && !cleanupPatch(live, wanted)) return { object: live };
 
     const described = `${informer.kind.kind} ${keyOf(wanted.metadata)}`;
     if (!live?.metadata.labels?.[siteLabel] && (await this.#isForeign(informer.kind, wanted))) {
@@ -104,7 +115,7 @@ export class Publisher {
     }
     if (live && "immutable" in live && live.immutable) await this.client.delete(informer.kind, live);
     const applied = await this.client.apply(informer.kind, wanted);
-    const cleaning = withoutStrayKeys(applied, wanted);
+    const cleaning = cleanupPatch(applied, wanted);
     const object = (cleaning && (await this.client.patch(informer.kind, wanted.metadata, cleaning))) ?? applied;
     informer.remember(object);
     return { object, written: described };
@@ -120,7 +131,13 @@ export class Publisher {
   async #remove<T extends KubeObject>(informer: Informer<T>, name: SiteName, site: SiteName): Promise<void> {
     const live = informer.get(name);
     if (live?.metadata.annotations?.[ownerAnnotation] !== keyOf(site)) return;
+    const owner = this.cluster.sites.get(site);
+    if (!this.#isOfOurClass(live) && !(owner && classOfSite(owner) === this.fleet.className)) return;
     await this.client.delete(informer.kind, live);
     informer.forget(live);
+  }
+
+  #isOfOurClass({ metadata }: KubeObject): boolean {
+    return (metadata.labels?.[classLabel] ?? "") === this.fleet.className;
   }
 }

@@ -23,6 +23,8 @@ export interface ProxiesOptions {
   readonly signal: AbortSignal;
   /** What the proxies say of these Sites may have changed. */
   readonly onChange: (sites: Iterable<string>) => void;
+  /** Whether the Site is of our class. The sidecars of the others are not asked. */
+  readonly isOurs: (site: string) => boolean;
 }
 
 /** The group of the fleet's pods. That of a Site's sidecars is its `namespace/name`. */
@@ -90,7 +92,8 @@ export class Proxies {
     let misses = 0;
     while (!proxy.gone.signal.aborted && !this.options.signal.aborted) {
       try {
-        this.#record(group, proxy, await fetchProxyStatus(proxy.address));
+        if (group !== fleet && !this.options.isOurs(group)) proxy.status = undefined;
+        else this.#record(group, proxy, await fetchProxyStatus(proxy.address));
         misses = 0;
       } catch (error) {
         const lost = ++misses === toleratedMisses + 1;

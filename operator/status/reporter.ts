@@ -19,24 +19,25 @@ export interface ResourceEvent {
 export class Reporter {
   constructor(
     private readonly client: KubeClient,
+    private readonly className: string,
     private readonly clock: Clock,
     private readonly log: Log,
   ) {}
 
-  /** @param judged the version of the resource that the report is about */
+  /** Writes nothing if the resource has changed since `judged`: it will be judged again, perhaps by another operator. */
   async report(informer: Informer<CustomResource>, judged: CustomResource, report: Report): Promise<void> {
-    const { namespace, name, uid } = judged.metadata;
-    const live = informer.get(judged.metadata);
-    if (!live || live.metadata.uid !== uid) return;
-    const status = nextStatus({ ...judged, status: live.status }, report, this.clock.now());
+    const { namespace, name, uid, resourceVersion } = judged.metadata;
+    if (informer.get(judged.metadata)?.metadata.resourceVersion !== resourceVersion) return;
+    const status = nextStatus(judged, { ...report, className: this.className || undefined }, this.clock.now());
     if (!status) return;
     try {
-      informer.remember(await this.client.applyStatus(informer.kind, { metadata: { namespace, name, uid }, status }));
+      const metadata = { namespace, name, uid, resourceVersion };
+      informer.remember(await this.client.applyStatus(informer.kind, { metadata, status }));
     } catch (error) {
-      if (hasStatus(error, 404)) return;
+      if (hasStatus(error, 404, 409)) return;
       throw error;
     }
-    for (const change of eventsBetween(live.status, status)) await this.record(informer.kind, judged, change);
+    for (const change of eventsBetween(judged.status, status)) await this.record(informer.kind, judged, change);
   }
 
   /** Events are best effort: one that cannot be written is not worth a retry. */

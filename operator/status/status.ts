@@ -14,6 +14,8 @@ export interface Condition {
 
 export interface Status extends Partial<Rollout> {
   readonly observedGeneration?: number | undefined;
+  /** That of the operator which wrote this status. */
+  readonly className?: string | undefined;
   readonly conditions?: readonly Condition[];
   readonly warnings?: readonly string[] | undefined;
   readonly publishedGeneration?: number | undefined;
@@ -50,6 +52,12 @@ export function siteReport(
     ...warned(translation.warnings),
     ...published,
   };
+}
+
+export function handOverReport(className: string): Report {
+  const operator = className ? `an operator of the class "${className}"` : "an operator with no class";
+  const message = `Waiting for ${operator}. The Site's former fleet no longer serves it.`;
+  return { ready: { status: "False", reason: "ClassChanged", message } };
 }
 
 /** For a ProcessingStages or a SourceMetadataExtended. */

@@ -47,10 +47,10 @@ function translateAll(manifests) {
 function shown(translation: Translation) {
   if (translation.kind === "refused") return translation;
   const { publication, warnings } = translation;
-  const [configMap, secret] = [configMapOf(publication, "stagecache"), secretOf(publication, "stagecache")];
+  const [configMap, secret] = [configMapOf(publication, settings), secretOf(publication, settings)];
   const { namespace, name } = publication.site;
   expect(readPublication({ namespace, name }, publication.mode, configMap, secret)).toEqual(publication);
-  const service = publication.mode === "sidecar" ? peerServiceOf(publication) : undefined;
+  const service = publication.mode === "sidecar" ? peerServiceOf(publication, settings) : undefined;
   return { warnings, configMap, secret: secret && decodeSecret(secret), service };
 }
 

@@ -1,6 +1,9 @@
-import { siteLabel } from "../../kube/labels.ts";
+import type { KubeClient } from "../../kube/client.ts";
+import { classLabel, siteLabel } from "../../kube/labels.ts";
 import type { Container, Pod } from "../../kube/objects.ts";
+import { classOfSite } from "../class.ts";
 import { sidecarAdminPort, sidecarConfigName, sidecarName, sidecarNameFault, sidecarPeersName } from "../names.ts";
+import { sites } from "../resources.ts";
 import type { Addition, AdmissionRequest, Verdict } from "./admission.ts";
 
 export interface InjectionSettings {
@@ -28,6 +31,20 @@ const listeners: readonly Listener[] = [
 const imageUser = 1000;
 const siteMount = { name: "stagecache-site", mountPath: "/etc/stagecache/site", readOnly: true };
 const keysMount = { name: "stagecache-keys", mountPath: "/etc/stagecache/keys", readOnly: true };
+
+/**
+ * The class whose operator should inject the pod: that of its label, else that of its Site. Undefined when neither can
+ * tell. Then the first operator to be asked does it, which decides only the sidecar's image and resources.
+ */
+export async function classOfPod(
+  { object: { metadata }, namespace }: AdmissionRequest<Pod>,
+  client: KubeClient,
+): Promise<string | undefined> {
+  const [labelled, name = ""] = [metadata.labels?.[classLabel], metadata.annotations?.[siteLabel]];
+  if (labelled !== undefined || siteFault(name) !== undefined) return labelled;
+  const site = await client.get(sites, { namespace, name }).catch(() => undefined);
+  return site && classOfSite(site);
+}
 
 /** Adds the proxy to a pod, as a native sidecar. The Site need not exist yet: the pod waits for its volumes. */
 export function inject(request: AdmissionRequest<Pod>, settings: InjectionSettings): Verdict {

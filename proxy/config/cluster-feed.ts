@@ -2,15 +2,20 @@ import type { Log } from "../../io/log.ts";
 import { Connection } from "../../kube/connection.ts";
 import { findProxyCredentials } from "../../kube/credentials.ts";
 import { Informer, type InformerOptions } from "../../kube/informer.ts";
-import { modeLabel, siteLabel } from "../../kube/labels.ts";
+import { classLabel, modeLabel, siteLabel } from "../../kube/labels.ts";
 import { configMaps, decodeSecret, type KubeObject, secrets } from "../../kube/objects.ts";
 import type { PublishedFiles } from "./published-files.ts";
 
+interface Fleet {
+  readonly namespace: string;
+  readonly className: string | undefined;
+}
+
 /** Gives the sink each Site that is published in the fleet's namespace, as it changes or goes. */
-export async function watchCluster(namespace: string, sink: PublishedFiles, log: Log): Promise<{ close(): void }> {
+export async function watchCluster(fleet: Fleet, sink: PublishedFiles, log: Log): Promise<{ close(): void }> {
   const connection = new Connection(await findProxyCredentials());
   const closing = new AbortController();
-  void feed(namespace, sink, { connection, log, signal: closing.signal });
+  void feed(fleet, sink, { connection, log, signal: closing.signal });
   return {
     close(): void {
       closing.abort();
@@ -19,8 +24,9 @@ export async function watchCluster(namespace: string, sink: PublishedFiles, log:
   };
 }
 
-async function feed(namespace: string, sink: PublishedFiles, options: InformerOptions): Promise<void> {
-  const scope = { namespace, labelSelector: `${siteLabel},${modeLabel}!=sidecar` };
+async function feed({ namespace, className }: Fleet, sink: PublishedFiles, options: InformerOptions): Promise<void> {
+  const ofClass = className ? `${classLabel}=${className}` : `!${classLabel}`;
+  const scope = { namespace, labelSelector: `${siteLabel},${modeLabel}!=sidecar,${ofClass}` };
   const configMapInformer = new Informer(configMaps, scope, options);
   const secretInformer = new Informer(secrets, scope, options);
   // Two watches keep no order. The loader can tell whether a ConfigMap and a Secret belong together.

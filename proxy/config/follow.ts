@@ -58,7 +58,9 @@ export async function followConfiguration(
 
   if (watchConfigmaps !== undefined) {
     const { watchCluster } = await import("./cluster-feed.ts");
-    closers.add(await watchCluster(watchConfigmaps, published, services.log));
+    closers.add(
+      await watchCluster({ namespace: watchConfigmaps, className: options.className }, published, services.log),
+    );
     return configuration;
   }
   await configuration.reload("start");

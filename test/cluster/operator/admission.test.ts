@@ -1,38 +1,16 @@
 import { expect, onTestFinished, test } from "vitest";
 import { decodeSecret, pods, secrets, services, webhookConfigurations } from "../../../kube/objects.ts";
 import { renewCertificates } from "../../../operator/webhooks/certificates.ts";
-import { freePort } from "../../kit/ports.ts";
 import { apply, kubectl, kubectlGet } from "../kit/commands.ts";
 import { admin, newNamespace } from "./api-server.ts";
-import { configMapNames, newTenant, siteAnswering, startOperator } from "./kit.ts";
+import { configMapNames, newTenant, registerWebhooks, siteAnswering, startOperator } from "./kit.ts";
 
 const name = "stagecache-operator";
 
-/** An operator with webhooks, and their configurations as the chart makes them: without a `caBundle`. */
 async function startWithWebhooks() {
-  const [fleet, tenant, port] = [await newNamespace("fleet"), await newTenant(), await freePort()];
-  const webhook = (path: string, rule: object, rest = {}) => ({
-    name: `${path}.stagecache.io`,
-    clientConfig: { url: `https://127.0.0.1:${port}/${path}` },
-    admissionReviewVersions: ["v1"],
-    sideEffects: "None",
-    rules: [{ apiVersions: ["*"], ...rule }],
-    ...rest,
-  });
-  const webhooks = [
-    webhook("validate", { apiGroups: ["stagecache.io"], resources: ["*"], operations: ["CREATE", "UPDATE"] }),
-    webhook(
-      "inject",
-      { apiGroups: [""], resources: ["pods"], operations: ["CREATE"] },
-      { objectSelector: { matchLabels: { "stagecache.io/inject": "true" } } },
-    ),
-  ];
+  const [fleet, tenant] = [await newNamespace("fleet"), await newTenant()];
   await tenant.site("early", { hosts: ["early.test"], typo: true });
-  for (const [index, kind] of webhookConfigurations.entries()) {
-    const created = await admin.create(kind, { metadata: { name }, webhooks: [webhooks[index] as never] });
-    onTestFinished(() => admin.delete(kind, created));
-  }
-  const flags = [`--webhook-listen=127.0.0.1:${port}`, '--sidecar-container={"image": "stagecache:test"}'];
+  const flags = [await registerWebhooks(name), '--sidecar-container={"image": "stagecache:test"}'];
   const operator = await startOperator(fleet, flags);
   const admits = () => tenant.site("probe", siteAnswering(`${Math.random()}`, "probe.test")).then(() => true, String);
   await expect.poll(admits).toBe(true);

@@ -2,9 +2,10 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { beforeAll, expect, onTestFinished } from "vitest";
-import { configMaps, type KubeObject, pods } from "../../../kube/objects.ts";
+import { configMaps, type KubeObject, pods, webhookConfigurations } from "../../../kube/objects.ts";
 import { parts, sites } from "../../../operator/resources.ts";
 import { open, read } from "../../kit/client.ts";
+import { freePort } from "../../kit/ports.ts";
 import { kubectl } from "../kit/commands.ts";
 import { admin, newNamespace } from "./api-server.ts";
 import { kubeconfigOf } from "./roles.ts";
@@ -53,8 +54,36 @@ async function start(args: string[], startedWhen: string, env: object) {
 
 /** @param identity a restarted pod keeps it, and so need not wait for its own Lease to run out */
 export async function startOperator(fleet: string, flags: string[] = [], identity = "operator-0") {
-  const env = { POD_NAME: identity, KUBECONFIG: await kubeconfigOf("operator", fleet) };
+  const className = flags.find((flag) => flag.startsWith("--class-name="))?.split("=")[1];
+  const release = className && `stagecache-${className}`;
+  const env = { POD_NAME: identity, KUBECONFIG: await kubeconfigOf("operator", fleet, release) };
   return start(["operator", "--namespace", fleet, "--admin-listen=127.0.0.1:0", ...flags], "started", env);
+}
+
+/** Makes the webhook configurations as the chart does, without a `caBundle`. Gives the operator's flag for them. */
+export async function registerWebhooks(name: string) {
+  const port = await freePort();
+  const webhook = (path: string, rule: object, rest = {}) => ({
+    name: `${path}.stagecache.io`,
+    clientConfig: { url: `https://127.0.0.1:${port}/${path}` },
+    admissionReviewVersions: ["v1"],
+    sideEffects: "None",
+    rules: [{ apiVersions: ["*"], ...rule }],
+    ...rest,
+  });
+  const webhooks = [
+    webhook("validate", { apiGroups: ["stagecache.io"], resources: ["*"], operations: ["CREATE", "UPDATE"] }),
+    webhook(
+      "inject",
+      { apiGroups: [""], resources: ["pods"], operations: ["CREATE"] },
+      { objectSelector: { matchLabels: { "stagecache.io/inject": "true" } } },
+    ),
+  ];
+  for (const [index, kind] of webhookConfigurations.entries()) {
+    const created = await admin.create(kind, { metadata: { name }, webhooks: [webhooks[index] as never] });
+    onTestFinished(() => admin.delete(kind, created));
+  }
+  return `--webhook-listen=127.0.0.1:${port}`;
 }
 
 export async function startProxy(fleet: string, ...flags: string[]) {

@@ -80,6 +80,7 @@ test("a Site that turns invalid says where, keeps its last good version, and has
   const drifts = [
     () => admin.patch(configMaps, published("shop"), { data: { "metadata.json": "{}", "stray.json": "{}" } }),
     () => admin.patch(configMaps, published("shop"), { metadata: { labels: null, annotations: null } }),
+    () => admin.patch(configMaps, published("shop"), { metadata: { labels: { "stagecache.io/class": "other" } } }),
     () => admin.patch(configMaps, published("shop"), { data: { "site.json": "" }, immutable: true }),
     async () => admin.delete(configMaps, (await admin.get(configMaps, published("shop")))!),
   ];

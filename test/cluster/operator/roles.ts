@@ -4,11 +4,13 @@ import { kubectl } from "../kit/commands.ts";
 import { render } from "../kit/render.ts";
 import { admin } from "./api-server.ts";
 
-const [chart, config] = await Promise.all([render(), kubectl("config", "view", "--flatten", "--output=json")]);
+const config = await kubectl("config", "view", "--flatten", "--output=json");
+const charts: Record<string, ReturnType<typeof render>> = {};
 
 /** A kubeconfig with the rights that the chart gives a component, and no others, for a fleet in this namespace. */
-export async function kubeconfigOf(component: "operator" | "proxy", fleet: string) {
-  const account = `stagecache-${component}`;
+export async function kubeconfigOf(component: "operator" | "proxy", fleet: string, release = "stagecache") {
+  charts[release] ??= render({}, release);
+  const [chart, account] = [await charts[release], `${release}-${component}`];
   for (const kind of ["ClusterRole", "ClusterRoleBinding", "Role", "RoleBinding"]) {
     const object = chart[`${kind}/${account}`];
     if (!object) continue;

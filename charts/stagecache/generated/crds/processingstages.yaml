@@ -3479,6 +3479,9 @@ spec:
                   description: The latest generation that the operator has judged.
                   type: integer
                   format: int64
+                className:
+                  description: The class of the operator that wrote this status, if it has one.
+                  type: string
                 conditions:
                   description: Ready is True once the resource is valid and, for a Site,
                     published.
@@ -3497,7 +3500,8 @@ spec:
                         type: string
                       reason:
                         description: Published or Valid; else Invalid, MissingReference, LinkFailed,
-                          OriginNotAllowed, HostConflict or PublishFailed.
+                          OriginNotAllowed, HostConflict, PublishFailed or
+                          ClassChanged.
                         type: string
                       message:
                         description: What is wrong and where, and whether the last good version is still

@@ -41,6 +41,10 @@ spec:
         - name: Detained
           type: string
           jsonPath: .status.detained[*].endpoint
+        - name: Class
+          type: string
+          jsonPath: .spec.className
+          priority: 1
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
@@ -70,6 +74,11 @@ spec:
                 mode:
                   description: 'Who serves it: the shared fleet, or the sidecars of the pods that
                     name this Site. One of: fleet, sidecar. Default: "fleet".'
+                  type: string
+                  nullable: true
+                className:
+                  description: Which installation serves it, in a cluster that has several. By
+                    default, the one with no class.
                   type: string
                   nullable: true
                 source:
@@ -197,6 +206,9 @@ spec:
                   description: The latest generation that the operator has judged.
                   type: integer
                   format: int64
+                className:
+                  description: The class of the operator that wrote this status, if it has one.
+                  type: string
                 conditions:
                   description: Ready is True once the resource is valid and, for a Site,
                     published.
@@ -215,7 +227,8 @@ spec:
                         type: string
                       reason:
                         description: Published or Valid; else Invalid, MissingReference, LinkFailed,
-                          OriginNotAllowed, HostConflict or PublishFailed.
+                          OriginNotAllowed, HostConflict, PublishFailed or
+                          ClassChanged.
                         type: string
                       message:
                         description: What is wrong and where, and whether the last good version is still
