@@ -11,7 +11,7 @@ const podFiles = (ndots) => ({
   hosts: "192.0.2.9\tAlias.test other # a comment\r\n",
 });
 
-async function inPod(records, ndots = 3) {
+async function inPod(records, ndots: number | string = 3) {
   const server = await startNameServer(records);
   const directory = await temporaryDirectory(podFiles(ndots));
   const clock = { time: 0, now: () => clock.time };
@@ -67,6 +67,50 @@ test("an answer is shared, renewed within 5 s, kept while DNS fails, and dropped
   server.mood = "well";
   server.records = {};
   await expect.poll(later).toBe("a.test. has no address");
+});
+
+test("a name with more than 256 addresses is renewed like any other", async () => {
+  const many = Array.from({ length: 257 }, (_, nth) => `10.0.${nth >> 8}.${nth & 255}`);
+  const { server, clock, resolver } = await inPod({ "a.test": many });
+  expect(await resolver.resolve("a.test.")).toHaveLength(257);
+  server.records["a.test"] = ["192.0.2.1"];
+  clock.time += 5000;
+  await expect.poll(() => resolver.resolve("a.test.")).toEqual(["192.0.2.1"]);
+});
+
+const dualStack = { "web.other.svc.cluster.test": ["192.0.2.1", "2001:db8:0:0:0:0:0:1"] };
+
+test.each([
+  [{ 4: "silent" }, "2001:db8::1"],
+  [{ 4: "failing" }, "2001:db8::1"],
+  [{ 6: "silent" }, "192.0.2.1"],
+  [{ 6: "failing" }, "192.0.2.1"],
+] as const)("with %o, the other family's answer is used", async (families, address) => {
+  const { server, resolver } = await inPod(dualStack);
+  server.families = families;
+  expect(await resolver.resolve("web.other.svc.cluster.test", 100)).toEqual([address]);
+});
+
+test("where AAAA queries are dropped, the search goes on past a name that does not exist", async () => {
+  const { server, resolver } = await inPod(dualStack);
+  server.families = { 6: "silent" };
+  expect(await resolver.resolve("web.other")).toEqual(["192.0.2.1"]);
+  await expect(resolver.resolve("gone")).rejects.toMatchObject({ missing: true });
+});
+
+test("a family that stops answering keeps its addresses, and one that answers late gets them", async () => {
+  const { server, resolver } = await inPod(dualStack);
+  const lookUp = async () => (await resolver.lookUp("web.other.svc.cluster.test")).addresses;
+  server.families = { 6: 200 };
+  await expect.poll(lookUp).toEqual(["192.0.2.1", "2001:db8::1"]);
+  server.families = { 4: "failing" };
+  expect(await lookUp()).toEqual(["192.0.2.1", "2001:db8::1"]);
+});
+
+test("resolv.conf's timeout and attempts say when silence is a failure", async () => {
+  const { server, resolver } = await inPod({ "a.test": ["192.0.2.1"] }, "1 timeout:1 attempts:1");
+  server.families = { 4: 3000, 6: 3000 };
+  await expect(resolver.resolve("a.test.")).rejects.toMatchObject({ missing: false });
 });
 
 test("a lookup does not wait for the thread pool", async () => {

@@ -8,6 +8,8 @@ import { quote, reader } from "./reader.ts";
 export interface Endpoint {
   /** A name in lower case and ASCII, without a final dot, or an address. IPv6 keeps its brackets. */
   readonly host: string;
+  /** It was written with a final dot, so that no search domain may complete it. */
+  readonly absolute: boolean;
   readonly port: number | undefined;
   /** Only when it was written as a URL, which draws a warning. */
   readonly scheme: Scheme | undefined;
@@ -21,7 +23,7 @@ export function parseEndpoint(written: string): Endpoint | undefined {
   const host = normaliseHost(name);
   const port = digits === undefined ? undefined : Number(digits);
   if (host === undefined || port === 0 || (port ?? 0) > 65_535) return undefined;
-  return { host, port, scheme: scheme?.toLowerCase() as Scheme | undefined };
+  return { host, absolute: name.endsWith("."), port, scheme: scheme?.toLowerCase() as Scheme | undefined };
 }
 
 function normaliseHost(name: string): string | undefined {

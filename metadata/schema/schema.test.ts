@@ -52,8 +52,8 @@ test.each([
   [text(), 404, "404"],
   [flag(), "No", false],
   [choice(["allow", "deny"]), "DENY", "deny"],
-  [endpoint(), "Bücher.test.:81", { host: "xn--bcher-kva.test", port: 81 }],
-  [endpoint(), "2001:DB8:0::1", { host: "[2001:db8::1]" }],
+  [endpoint(), "Bücher.test.:81", { host: "xn--bcher-kva.test", absolute: true, port: 81 }],
+  [endpoint(), "2001:DB8:0::1", { host: "[2001:db8::1]", absolute: false }],
 ])("value %# is read", (schema, input, value) => {
   expect(read<unknown>(schema, input)).toEqual(expect.objectContaining({ value }));
 });

@@ -28,7 +28,7 @@ export interface Source {
 /** Where a connection goes. */
 export interface Destination {
   readonly scheme: Scheme;
-  /** A name in lower case, or an address without brackets. */
+  /** A name in lower case, with a final dot if it is absolute, or an address without brackets. */
   readonly host: string;
   readonly port: number;
   /** As in a `Host` header: without the scheme's default port. */

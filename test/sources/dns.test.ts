@@ -1,5 +1,7 @@
 import { createServer } from "node:http";
 import { expect, test } from "vitest";
+import { endpointsOf } from "../../metadata/sources/source.ts";
+import { load } from "../documents/kit.ts";
 import { freePort, scriptedOrigin, sources, startEdge, startOrigin } from "../kit/index.ts";
 import { startNameServer } from "./name-server.ts";
 import { deafOrigin, serving } from "./origins.ts";
@@ -74,6 +76,20 @@ test("a name that does not resolve, or not in time, fails over", async () => {
   dns.mood = "silent";
   await edge.reload([sources({ endpoints: ["slow.test"], "timeout-ms": 40 })]);
   expect((await edge.get("/")).status).toBe(504);
+});
+
+test("a slow lookup has as long as the source's timeout, however quick the earlier ones were", async () => {
+  const { pods, dns, edge, later } = await service(1);
+  for (let round = 0; round < 4; round++) await later();
+  dns.records["slow.test"] = ["127.0.0.1"];
+  dns.families = { 4: 2500, 6: 2500 };
+  await edge.reload([sources({ endpoints: [`slow.test.:${pods[0]!.port}`], "timeout-ms": 10_000 })]);
+  expect((await edge.get("/")).status).toBe(200);
+});
+
+test("a name that ends in a dot is looked up as absolute, and the dot is in neither Host nor the TLS name", async () => {
+  const { snapshot } = await load({ "site.json": [sources({ endpoints: ["Web.:8443"], protocol: "https/1.1" })] });
+  expect(endpointsOf(snapshot.sites[0]!)).toMatchObject([{ host: "web.", authority: "web:8443", tlsName: "web" }]);
 });
 
 test("--deny-origins holds after DNS", async () => {

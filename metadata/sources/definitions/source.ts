@@ -127,8 +127,13 @@ function normalWebroot(written: string): string {
 
 function endpointsOf(value: SourceValue, scheme: Scheme, webroot: string): Endpoint[] {
   const originHost = value["origin-host"];
-  const endpoints = value.endpoints.map(({ host, port }) => {
-    const destination = destinationOf(scheme, host, port, (value["sni-host"] ?? originHost)?.host);
+  const endpoints = value.endpoints.map(({ host, absolute, port }) => {
+    const destination = destinationOf(
+      scheme,
+      absolute ? `${host}.` : host,
+      port,
+      (value["sni-host"] ?? originHost)?.host,
+    );
     const identity = `${scheme}://${destination.authority}${webroot} ${originHost?.authority ?? ""}`;
     return { ...destination, label: port === undefined ? host : `${host}:${port}`, identity };
   });
