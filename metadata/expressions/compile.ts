@@ -20,7 +20,10 @@ export interface Compiled extends Operand {
  * @throws ExpressionError
  */
 export function compile(source: string, maxBytes: number = maxValueBytes): Compiled {
-  const syntax = parse(source);
+  return compileSyntax(parse(source), maxBytes);
+}
+
+export function compileSyntax(syntax: Syntax, maxBytes: number = maxValueBytes): Compiled {
   const compiler = new Compiler(maxBytes);
   return { syntax, evaluate: compiler.closure(syntax), reads: compiler.reads };
 }

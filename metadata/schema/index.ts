@@ -1,6 +1,6 @@
 export { type Endpoint, endpoint, parseEndpoint } from "./endpoint.ts";
 export { metadataList } from "./generic-metadata.ts";
-export { object, oneOf, unlessEmpty } from "./object.ts";
+export { object, oneOf, unlessEmpty, withoutEnvelope } from "./object.ts";
 export { patternMatch } from "./pattern-match.ts";
 export { isRecord, type ParseContext, quote, read, reader } from "./reader.ts";
 export { type Shape, shapeOf } from "./shape.ts";

@@ -9,6 +9,8 @@ type Spellings<F> = { readonly [Name in keyof F]?: readonly string[] };
 export interface ObjectOptions<F> {
   /** The draft's name for it, such as `MI.HeaderTransform`. */
   readonly name?: string;
+  /** Other names that the drafts give it. */
+  readonly otherNames?: readonly string[];
   /** Other spellings of a field, accepted silently. */
   readonly aliases?: Spellings<F>;
   /** Wrong spellings of a field, accepted with a warning. */
@@ -46,7 +48,7 @@ export function object<F extends Fields>(
       if (typeof input.href === "string" && !names.has("href")) {
         return context.report({ kind: "link", path: ["href"], message: input.href });
       }
-      if (options.envelope && "generic-metadata-value" in input) return unwrap(schema, options.name, input, context);
+      if (options.envelope && "generic-metadata-value" in input) return unwrap(schema, options, input, context);
       return readFields(fields, writtenNames(input, names, options, context), input, context);
     },
   );
@@ -68,6 +70,11 @@ export function oneOf<const S extends readonly z.ZodType[]>(
     () => ({ kind: "union", options: options.map(shapeOf) }),
     (input, context) => context.read(choose(input), input) as z.output<S[number]>,
   );
+}
+
+/** For a `oneOf` whose options may come in their envelopes. */
+export function withoutEnvelope(input: unknown): unknown {
+  return isRecord(input) ? (input["generic-metadata-value"] ?? input) : input;
 }
 
 function spellingsOf(name: string, options: ObjectOptions<Fields>): string[] {
@@ -100,12 +107,12 @@ const envelopeFields = [
 
 function unwrap(
   schema: z.ZodType,
-  name: string | undefined,
+  { name = "", otherNames = [] }: ObjectOptions<Fields>,
   input: Record<string, unknown>,
   context: ParseContext,
 ): unknown {
   const type = input["generic-metadata-type"];
-  if (String(type).toLowerCase() !== name?.toLowerCase()) {
+  if (![name, ...otherNames].some((known) => known.toLowerCase() === String(type).toLowerCase())) {
     context.refuse(`expected the type ${name}, found ${quote(type)}`, undefined, ["generic-metadata-type"]);
   }
   for (const key of Object.keys(input).filter((key) => !envelopeFields.includes(key))) {

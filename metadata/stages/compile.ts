@@ -3,6 +3,7 @@ import type { CompileContext } from "../compile/context.ts";
 import { compileCondition, oneLine } from "../expressions/field.ts";
 import type { Policy } from "../policy.ts";
 import { isRecord } from "../schema/index.ts";
+import { warnIfSkips304 } from "./not-modified.ts";
 import { inResponseStage, stageOf } from "./placement.ts";
 import { compileRequestTransform } from "./request-transform.ts";
 import { compileResponseTransform } from "./response-transform.ts";
@@ -36,6 +37,7 @@ export function compileRule(rule: StageRules, context: CompileContext, label = "
       ? undefined
       : { text: oneLine(expression), evaluate: compileCondition(expression, context.at("match", "expression")) };
   const written = rule["stage-metadata"];
+  warnIfSkips304(rule, context);
   const parts = written.map((part, index) => compileStageMetadata(part, context.at("stage-metadata", index)));
   return {
     label,

@@ -17,7 +17,7 @@ import type { requestTransform } from "./schemas.ts";
 type Written = z.output<typeof requestTransform>;
 type WrittenHeaders = NonNullable<Written["header-transform"]>;
 
-/** Gives `request` changed. Its expressions read the exchange, and so do not see the changes. */
+/** Gives `request` changed. Its expressions read the exchange, and so do not see the changes, but for a `uri`'s. */
 export type RequestTransform = (request: RequestHead, exchange: Exchange, step: TraceStep) => RequestHead;
 
 export function compileRequestTransform(transform: Written, context: CompileContext): RequestTransform[] {
@@ -71,7 +71,12 @@ function withOneHost(request: RequestHead): RequestHead {
 function compileRewrite(uri: string, isExpression: boolean, context: CompileContext): RequestTransform {
   const targetFor = isExpression ? compileComputedTarget(uri, context) : compileLiteralTarget(uri, context);
   return (request, exchange, step) => {
+    // In a `stage-metadata` list each `uri` builds on the last, while headers stay as the rule found them.
+    const found = exchange.request;
+    const rewritten = request.path !== found.path || request.query !== found.query;
+    if (rewritten) exchange.request = { ...found, path: request.path, query: request.query };
     const target = targetFor(exchange);
+    exchange.request = found;
     exchange.trace?.note(step, target ? `rewrite the URI to ${targetOf(target)}` : "keep the URI: the new one is nil");
     return target ? { ...request, path: target.path, query: target.query } : request;
   };

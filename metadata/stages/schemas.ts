@@ -1,5 +1,16 @@
 import type { z } from "zod";
-import { flag, isRecord, list, metadataList, object, oneOf, oneOrMany, text, unlessEmpty } from "../schema/index.ts";
+import {
+  flag,
+  isRecord,
+  list,
+  metadataList,
+  object,
+  oneOf,
+  oneOrMany,
+  text,
+  unlessEmpty,
+  withoutEnvelope,
+} from "../schema/index.ts";
 import { isPlaceholder, reader } from "../schema/reader.ts";
 import { shapeOf } from "../schema/shape.ts";
 
@@ -16,7 +27,7 @@ export const httpHeader = object(
     value: text().describe("Its value: text, or an expression. An expression that gives nil sets nothing."),
     "value-is-expression": flag().default(false).describe("Whether `value` is an expression."),
   },
-  { name: "MI.HTTPHeader", aliases: { "value-is-expression": ["value-is-expressions"] } },
+  { name: "MI.HTTPHeader", aliases: { "value-is-expression": ["value-is-expressions"] }, envelope: true },
 ).describe("A header's name and value.");
 
 export const headerTransform = object(
@@ -25,7 +36,7 @@ export const headerTransform = object(
     replace: list(httpHeader).default([]).describe("Headers to set, in place of any of the same name. Done second."),
     add: list(httpHeader).default([]).describe("Headers to add, beside any of the same name. Done last."),
   },
-  { name: "MI.HeaderTransform" },
+  { name: "MI.HeaderTransform", envelope: true },
 ).describe("Changes to the headers of a request or a response.");
 
 const statusIsExpression = flag().default(false).describe("Whether `response-status` is an expression.");
@@ -49,7 +60,7 @@ export const requestTransform = object(
     uri: text().optional().describe("A new path and query. It replaces both."),
     "uri-is-expression": flag().default(false).describe("Whether `uri` is an expression."),
   },
-  { name: "MI.RequestTransform", aliases: headersAlias },
+  { name: "MI.RequestTransform", aliases: headersAlias, envelope: true },
 ).describe("Changes to the request, which later rules and stages see.");
 
 export const responseTransform = object(
@@ -59,7 +70,7 @@ export const responseTransform = object(
     "status-is-expression": statusIsExpression,
     synthetic: unlessEmpty(syntheticResponse).describe("Answers at once with this. No later rule or stage runs."),
   },
-  { name: "MI.ResponseTransform", aliases: headersAlias },
+  { name: "MI.ResponseTransform", aliases: headersAlias, envelope: true },
 ).describe("Changes to the response, or a response in its place.");
 
 export const stageMetadata = object(
@@ -72,12 +83,12 @@ export const stageMetadata = object(
       "Changes to the response. In a request stage they wait for it.",
     ),
   },
-  { name: "MI.StageMetadata" },
+  { name: "MI.StageMetadata", envelope: true },
 ).describe("What a rule does when it matches.");
 
 export const expressionMatch = object(
   { expression: text().describe("An expression. Any result but `true` counts as false.") },
-  { name: "MI.ExpressionMatch", shorthand: "expression" },
+  { name: "MI.ExpressionMatch", otherNames: ["MI.MatchExpression"], shorthand: "expression", envelope: true },
 ).describe("A condition on the request or the response.");
 
 const matchOrPlaceholder = reader(
@@ -94,7 +105,7 @@ export const stageRules = object(
     match: matchOrPlaceholder.describe("When the rule applies. Without it, the rule always does."),
     "stage-metadata": oneOrMany(stageMetadata).describe("What the rule does: one object, or a list of them."),
   },
-  { name: "MI.StageRules" },
+  { name: "MI.StageRules", envelope: true },
 ).describe("A rule: a condition, and what to do when it holds.");
 
 const ruleOrPlaceholder = reader(
@@ -109,7 +120,7 @@ export const matchGroup = object(
       .default([])
       .describe("Rules tried in order while none has matched. A last one without `match` is the else."),
   },
-  { name: "MI.MatchGroup" },
+  { name: "MI.MatchGroup", envelope: true },
 ).describe("Rules of which only the first that matches applies.");
 
 export const matchGroups = object({
@@ -117,9 +128,10 @@ export const matchGroups = object({
 });
 
 const stage = list(
-  oneOf([stageRules, matchGroup], (input) =>
-    isRecord(input) && ("if-rule" in input || "else-if-rules" in input) ? matchGroup : stageRules,
-  ),
+  oneOf([stageRules, matchGroup], (input) => {
+    const bare = withoutEnvelope(input);
+    return isRecord(bare) && ("if-rule" in bare || "else-if-rules" in bare) ? matchGroup : stageRules;
+  }),
 ).default([]);
 
 export const processingStagesSchema = object(

@@ -24,6 +24,8 @@ async function findings(...list: unknown[]) {
 const inStage = (stage: string, actions: unknown) => stages({ [stage]: [always(actions)] });
 const onRequest = (actions: unknown) => inStage("client-request", actions);
 const matching = (expression: string) => stages({ "client-request": [when(expression, mark("x"))] });
+const onStatus = (stage: string, expression: string, changes: unknown = { delete: ["X-Internal"] }) =>
+  stages({ [stage]: [when(expression, responseHeaders(changes))] });
 const located = (type: string, value: string) =>
   metadata("MI.LocationACL", {
     locations: [{ action: "allow", footprints: [{ "footprint-type": type, "footprint-value": [value] }] }],
@@ -108,7 +110,29 @@ test.each([
     inStage("origin-request", use(metadata("MI.FallbackTarget", { host: "a.test" }))),
   ],
   ["X-Forwarded-For is set after this stage", onRequest(requestHeaders({ delete: ["X-Forwarded-For"] }))],
+  ["not for a 304", onStatus("client-response", "resp.status == 200")],
+  ["not for a 304", onStatus("client-response", "req.uri.path *= '/a/*' and not (resp.status >= 300)")],
+  [
+    "not for a 304",
+    onStatus("origin-response", "resp.status *= '2*'", { replace: [header("Cache-Control", "public")] }),
+  ],
   ["browsers refuse credentials", cors({ "allow-credentials": true })],
 ])("accepted with a warning: %s", async (cause, object) => {
   expect(await findings(object)).toMatchObject([{ severity: "warning", message: expect.stringContaining(cause) }]);
+});
+
+test.each([
+  onStatus("client-response", "resp.status == 200 or resp.status == 304"),
+  onStatus("client-response", "resp.status < 400"),
+  onStatus("client-response", "resp.status == 404"),
+  onStatus("client-response", "resp.status == 200 or req.h.x-a == 'b'"),
+  onStatus("client-response", "resp.status == 200", { add: [header("X-A", "b")] }),
+])("a rule that a 304 cannot undo draws no warning (%#)", async (object) => {
+  expect(await findings(object)).toEqual([]);
+});
+
+test("an envelope of another type is refused where a rule belongs", async () => {
+  expect(await findings(stages({ "client-request": [metadata("MI.HeaderTransform", always({}))] }))).toMatchObject([
+    { severity: "error", message: expect.stringContaining("expected the type MI.StageRules") },
+  ]);
 });

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { host, stages } from "../kit/index.ts";
+import { host, metadata, stages } from "../kit/index.ts";
 import {
   always,
   cacheable,
@@ -194,4 +194,38 @@ test("a Host that the client-request stage sets is part of the cache key, and mu
   for (const shop of ["a.test", "b.test", "A.test"]) await ask(shop);
   expect(origin.requests.map(({ headers }) => headers.host)).toEqual(["a.test", "b.test"]);
   expect((await ask("a.test/b")).status).toBe(500);
+});
+
+test.each(["client-request", "origin-request"])("in a list, each uri builds on the last (%s)", async (stage) => {
+  const list = [
+    rewrite("'/one' . req.uri.path . '?n=1'"),
+    requestHeaders({ replace: [header("X-A", "new")], add: [computed("X-Uri", "req.uri")] }),
+    rewrite("'/two' . req.uri . '&a=' . req.h.x-a"),
+  ];
+  const { edge, origin } = await edgeWith([stages({ [stage]: [always(list)] })]);
+  await edge.get("/a", { headers: { "x-a": "old" } });
+  expect(origin.requests).toMatchObject([{ url: "/two/one/a?n=1&a=old", headers: { "x-a": "new", "x-uri": "/a" } }]);
+});
+
+test("each object of a stage may stand in its envelope, as the draft's figures have it", async () => {
+  const changes = metadata("MI.HeaderTransform", { add: [metadata("MI.HTTPHeader", header("X-A", "1"))] });
+  const rule = (match, actions) =>
+    metadata("MI.StageRules", {
+      match: metadata(match, { expression: "req.method == 'GET'" }),
+      "stage-metadata": metadata("MI.StageMetadata", actions),
+    });
+  const request = metadata("MI.RequestTransform", { "header-transform": changes, uri: "/b" });
+  const response = metadata("MI.ResponseTransform", { "header-transform": changes });
+  const group = metadata("MI.MatchGroup", {
+    "if-rule": rule("MI.ExpressionMatch", { "response-transform": response }),
+  });
+  const { edge, origin } = await edgeWith([
+    stages({
+      "client-request": [rule("MI.MatchExpression", { "request-transform": request })],
+      "client-response": [group],
+    }),
+    metadata("MI.OriginResponseStage", { "match-groups": [group] }),
+  ]);
+  expect((await edge.get("/a")).headers["x-a"]).toBe("1, 1");
+  expect(origin.requests).toMatchObject([{ url: "/b", headers: { "x-a": "1" } }]);
 });

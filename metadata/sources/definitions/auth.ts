@@ -1,7 +1,7 @@
 import type { z } from "zod";
 import { endToEnd, HeaderList } from "../../../http/headers.ts";
 import type { CompileContext } from "../../compile/context.ts";
-import { choice, flag, isRecord, list, object, oneOf, text } from "../../schema/index.ts";
+import { choice, flag, isRecord, list, object, oneOf, text, withoutEnvelope } from "../../schema/index.ts";
 import { headerName } from "../../stages/schemas.ts";
 import type { Auth, AwsAuth, BucketAccess, HeaderAuth } from "../source.ts";
 import { hostName } from "./host-name.ts";
@@ -54,7 +54,7 @@ const withHeader = authOf(headerAuth);
 const withAws = authOf(awsAuth);
 
 export const auth = oneOf([withHeader, withAws], (input) => {
-  const bare = isRecord(input) ? (input["generic-metadata-value"] ?? input) : undefined;
+  const bare = withoutEnvelope(input);
   return isRecord(bare) && /aws/i.test(String(bare["auth-type"])) ? withAws : withHeader;
 }).describe("How the proxy proves itself to a source.");
 
