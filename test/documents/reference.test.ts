@@ -27,7 +27,8 @@ test("the JSON Schema accepts every example", async () => {
   const parsed = await Promise.all((await readConfigFiles(join(root, "examples"))).map((file) => parseFile(file)));
   const documents = parsed.flatMap((file) => file.documents);
   expect(documents.length).toBeGreaterThan(10);
-  for (const { value, origin } of documents) expect([origin.file, accepts(value)]).toEqual([origin.file, true]);
+  for (const { value, provenance } of documents)
+    expect([provenance.file, accepts(value)]).toEqual([provenance.file, true]);
 });
 
 test.each([
