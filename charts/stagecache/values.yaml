@@ -1,8 +1,20 @@
+# The fleet serves the Sites whose spec.className is this. Each release in a cluster needs a class of its own.
+className: ""
+
+# Objects are named after the release. This adds to that name, and replaces "stagecache" in app.kubernetes.io/name.
+nameOverride: ""
+# Replaces the release's name in the names of all objects.
+fullnameOverride: ""
+# For every object and pod.
+commonLabels: {}
+
 image:
   # No image is published: build the Dockerfile, then load it into the cluster or push it to your registry.
   repository: localhost/stagecache
   # Empty means the chart's appVersion.
   tag: ""
+  # "sha256:…" pins the image, whatever its tag.
+  digest: ""
   pullPolicy: IfNotPresent
   # Names of Secrets in the release's namespace. A pod with a sidecar needs its own.
   pullSecrets: []
@@ -45,10 +57,14 @@ proxy:
     memory: ""
     disk:
       enabled: false
+      # Runs the fleet as a StatefulSet with a claim for each pod, so that a rollout keeps the cache. Implies `enabled`.
+      persistent: false
       # The whole volume. The cache takes nine tenths of it.
       size: 10Gi
-      # Empty means the node's own disk (emptyDir); a name gives each pod a volume of that class.
+      # Empty means the node's own disk (emptyDir), or with `persistent` the cluster's default class.
       storageClassName: ""
+      # With `persistent`: whether to Retain or Delete the claims at uninstalling, and when the fleet shrinks.
+      retentionPolicy: {whenDeleted: Retain, whenScaled: Retain}
 
   # A ConfigMap with the certificates (PEM) of a private authority that signs for your origins.
   originCA:
@@ -76,6 +92,14 @@ proxy:
     # CPU a pod, absolute: a proxy cannot use much more than one core, whatever it requests.
     targetCPU: 600m
 
+  serviceAccount:
+    # For a cloud's workload identity, such as eks.amazonaws.com/role-arn.
+    annotations: {}
+
+  # Both are merged over defaults that meet the restricted Pod Security level. A null removes a field.
+  podSecurityContext: {}
+  securityContext: {}
+
   extraArgs: []
   extraEnv: []
   extraVolumes: []
@@ -95,6 +119,13 @@ operator:
   resources:
     requests: {cpu: 50m, memory: 192Mi}
     limits: {memory: 512Mi}
+  # For a cluster whose API server cannot reach pods, and so not the webhooks. Each replica then needs its own node.
+  hostNetwork: false
+  # With hostNetwork, these must be free on the nodes.
+  ports: {admin: 9090, webhook: 9443}
+  # As under `proxy`.
+  podSecurityContext: {}
+  securityContext: {}
   extraArgs: []
   extraEnv: []
   podAnnotations: {}
@@ -137,6 +168,12 @@ sidecar:
 service:
   type: ClusterIP
   annotations: {}
+  labels: {}
+  # SingleStack, PreferDualStack or RequireDualStack. Empty means the cluster's defaults.
+  ipFamilyPolicy: ""
+  ipFamilies: []
+  # For NodePort and LoadBalancer. Empty lets Kubernetes choose.
+  nodePorts: {http: "", https: ""}
   # For NodePort and LoadBalancer. Local keeps the client's address.
   externalTrafficPolicy: Local
   loadBalancerClass: ""
@@ -149,6 +186,18 @@ ingress:
   # Empty means every host that no other Ingress claims.
   hosts: []
   tls: []
+
+# A route from a Gateway that you already have (Gateway API).
+httpRoute:
+  enabled: false
+  annotations: {}
+  labels: {}
+  # Required, such as [{name: public, namespace: gateways}].
+  parentRefs: []
+  # Empty means every host of the Gateway's listeners.
+  hostnames: []
+  # Some Gateways end each request after 15 s. {request: 0s} lifts that, for downloads and streams.
+  timeouts: {}
 
 networkPolicy:
   enabled: false

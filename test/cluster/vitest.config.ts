@@ -22,6 +22,7 @@ export default defineConfig({
     expect: { poll: { timeout: 90_000, interval: 100 } },
     projects: [
       { extends: true, test: { name: "chart", include: ["test/cluster/chart/**/*.test.ts"] } },
+      { extends: true, test: { name: "helm", include: ["test/cluster/helm/**/*.test.ts"] } },
       { extends: true, test: { name: "operator", include: ["test/cluster/operator/**/*.test.ts"] } },
       {
         extends: true,

@@ -1,44 +1,9 @@
-{{/* "stagecache.selector" and "stagecache.labels" take (list $ COMPONENT). */}}
-{{- define "stagecache.selector" -}}
-app.kubernetes.io/name: stagecache
-app.kubernetes.io/instance: {{ (first .).Release.Name | quote }}
-app.kubernetes.io/component: {{ last . }}
-{{- end }}
-
-{{- define "stagecache.labels" -}}
-{{ include "stagecache.selector" . }}
-{{- with first . }}
-app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
-app.kubernetes.io/managed-by: {{ .Release.Service }}
-helm.sh/chart: {{ printf "%s-%s" .Chart.Name .Chart.Version | replace "+" "_" }}
-{{- end }}
-{{- end }}
-
-{{/* The name, namespace and labels of an object: (list $ COMPONENT SUFFIX). */}}
-{{- define "stagecache.metadata" -}}
-{{- $root := first . -}}
-name: {{ print $root.Release.Name (last .) | quote }}
-namespace: {{ $root.Release.Namespace | quote }}
-labels:
-  {{- include "stagecache.labels" (initial .) | nindent 2 }}
-{{- end }}
-
 {{- define "stagecache.image" -}}
-{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}
+{{- with .Values.image }}
+{{- if .digest }}{{ .repository }}{{ with .tag }}:{{ . }}{{ end }}@{{ .digest }}
+{{- else }}{{ .repository }}:{{ .tag | default $.Chart.AppVersion }}
 {{- end }}
-
-{{/* The DNS name of one of the release's Services: (list $ SUFFIX). */}}
-{{- define "stagecache.host" -}}
-{{- $root := first . -}}
-{{ $root.Release.Name }}{{ last . }}.{{ $root.Release.Namespace }}.svc.{{ $root.Values.clusterDomain }}
 {{- end }}
-
-{{- define "stagecache.tokenSecret" -}}
-{{ .Values.secrets.existingToken | default (print .Release.Name "-token") }}
-{{- end }}
-
-{{- define "stagecache.peerKeySecret" -}}
-{{ .Values.secrets.existingPeerKey | default (print .Release.Name "-peer-key") }}
 {{- end }}
 
 {{/* What no Site may use as an origin. The fleet enforces it, and the operator explains it in the Site's status. */}}

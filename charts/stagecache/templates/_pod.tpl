@@ -1,16 +1,30 @@
-{{/* What every pod of the release has. Together these two meet the restricted Pod Security level. */}}
+{{/* (list DEFAULTS OVERRIDES): the overrides win, and one that is null removes its field. */}}
+{{- define "stagecache.overridden" -}}
+{{- $merged := mergeOverwrite (first .) (last . | default dict | deepCopy) }}
+{{- range $field, $value := last . }}
+{{- if kindIs "invalid" $value }}{{ $_ := unset $merged $field }}{{ end }}
+{{- end }}
+{{- toYaml $merged }}
+{{- end }}
+
+{{/*
+What every pod and container of the release has: (list $ COMPONENT). The defaults meet the restricted Pod Security
+level. They stand here and not in values.yaml, whose new defaults `helm upgrade --reuse-values` ignores.
+*/}}
 {{- define "stagecache.podBasics" -}}
+{{- $root := first . }}
+{{- $security := dict "runAsNonRoot" true "seccompProfile" (dict "type" "RuntimeDefault") }}
+{{- /* The disk cache discards files whose owner or mode was touched. */}}
+{{- $_ := set $security "fsGroupChangePolicy" "OnRootMismatch" }}
+{{- /* OpenShift assigns the group itself, and refuses a pod that names one. */}}
+{{- if not ($root.Capabilities.APIVersions.Has "security.openshift.io/v1") }}
+{{- $_ := set $security "fsGroup" 1000 }}
+{{- end -}}
 # A Service named stagecache would fill the environment with STAGECACHE_* variables, which are our flags.
 enableServiceLinks: false
 securityContext:
-  runAsNonRoot: true
-  seccompProfile: {type: RuntimeDefault}
-  {{- /* OpenShift assigns the group itself, and refuses a pod that names one. */}}
-  {{- if not (.Capabilities.APIVersions.Has "security.openshift.io/v1") }}
-  fsGroup: 1000
-  fsGroupChangePolicy: OnRootMismatch
-  {{- end }}
-{{- with .Values.image.pullSecrets }}
+  {{- include "stagecache.overridden" (list $security (get $root.Values (last .)).podSecurityContext) | nindent 2 }}
+{{- with $root.Values.image.pullSecrets }}
 imagePullSecrets:
   {{- range . }}
   - name: {{ quote . }}
@@ -19,13 +33,13 @@ imagePullSecrets:
 {{- end }}
 
 {{- define "stagecache.containerBasics" -}}
-image: {{ include "stagecache.image" . | quote }}
-imagePullPolicy: {{ .Values.image.pullPolicy }}
+{{- $root := first . }}
+{{- $security := dict "allowPrivilegeEscalation" false "readOnlyRootFilesystem" true "capabilities" (dict "drop" (list "ALL")) -}}
+image: {{ include "stagecache.image" $root | quote }}
+imagePullPolicy: {{ $root.Values.image.pullPolicy }}
 terminationMessagePolicy: FallbackToLogsOnError
 securityContext:
-  allowPrivilegeEscalation: false
-  readOnlyRootFilesystem: true
-  capabilities: {drop: [ALL]}
+  {{- include "stagecache.overridden" (list $security (get $root.Values (last .)).securityContext) | nindent 2 }}
 {{- end }}
 
 {{- define "stagecache.probes" -}}
@@ -47,8 +61,8 @@ livenessProbe:
   failureThreshold: 6
 {{- end }}
 
-{{/* A proxy's variables, with the given ones. Left alone, Node keeps its heap to half the container, and to 4 GiB. */}}
-{{- define "stagecache.proxyEnv" -}}
+{{/* A container's variables, with the given ones. Left alone, Node keeps its heap to half the container, and to 4 GiB. */}}
+{{- define "stagecache.env" -}}
 {{- $limit := dict "resourceFieldRef" (dict "resource" "limits.memory" "divisor" "1Mi") }}
 {{- $heap := list (dict "name" "MEMORY_LIMIT_MIB" "valueFrom" $limit) (dict "name" "NODE_OPTIONS" "value" "--max-old-space-size=$(MEMORY_LIMIT_MIB)") }}
 {{- range . }}
@@ -63,7 +77,7 @@ image: {{ include "stagecache.image" . | quote }}
 imagePullPolicy: {{ .Values.image.pullPolicy }}
 resources: {{ toJson .Values.sidecar.resources }}
 env:
-  {{- include "stagecache.proxyEnv" .Values.sidecar.extraEnv | nindent 2 }}
+  {{- include "stagecache.env" .Values.sidecar.extraEnv | nindent 2 }}
 # A sidecar gets SIGTERM only once the application has gone. This sends keep-alive clients elsewhere before that.
 lifecycle:
   preStop:
@@ -75,10 +89,11 @@ lifecycle:
 {{- $values := get (first .).Values (last .) }}
 {{- $annotations := dict "kubectl.kubernetes.io/default-container" (last .) }}
 {{- if (first .).Values.monitoring.scrapeAnnotations }}
-{{- $annotations = merge $annotations (dict "prometheus.io/scrape" "true" "prometheus.io/port" "9090" "prometheus.io/path" "/metrics") }}
+{{- $port := dig "ports" "admin" 9090 $values | toString }}
+{{- $annotations = merge $annotations (dict "prometheus.io/scrape" "true" "prometheus.io/port" $port "prometheus.io/path" "/metrics") }}
 {{- end -}}
 labels:
-  {{- merge (include "stagecache.labels" . | fromYaml) $values.podLabels | toYaml | nindent 2 }}
+  {{- include "stagecache.labels" (append . $values.podLabels) | nindent 2 }}
 annotations:
   {{- merge (dict) $values.podAnnotations $annotations | toYaml | nindent 2 }}
 {{- end }}

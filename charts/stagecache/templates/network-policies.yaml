@@ -3,8 +3,7 @@
   from:
     - podSelector:
         matchLabels:
-          app.kubernetes.io/name: stagecache
-          app.kubernetes.io/instance: {{ quote .Release.Name }}
+          {{- include "stagecache.releaseSelector" . | nindent 10 }}
     {{- with .Values.networkPolicy.adminFrom }}
     {{- toYaml . | nindent 4 }}
     {{- end }}

@@ -5,10 +5,8 @@
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
-  name: {{ $.Release.Name }}-{{ $role }}
-  labels:
-    {{- include "stagecache.labels" (list $ "operator") | nindent 4 }}
-    rbac.authorization.k8s.io/aggregate-to-{{ $role }}: "true"
+  {{- $aggregated := dict (print "rbac.authorization.k8s.io/aggregate-to-" $role) "true" }}
+  {{- include "stagecache.clusterMetadata" (list $ "operator" (print "-" $role) $aggregated) | nindent 2 }}
 rules:
   - apiGroups: [stagecache.io]
     resources: [sites, processingstages, sourcemetadataextendeds]

@@ -4,7 +4,7 @@ import { parse } from "yaml";
 import { stagecache } from "../../kit/index.ts";
 import { helm } from "../kit/commands.ts";
 import { chart } from "../kit/release.ts";
-import { everyOption, render } from "../kit/render.ts";
+import { everyOption, render, template } from "../kit/render.ts";
 
 const podOf = (objects, component) => objects[`Deployment/stagecache-${component}`].spec.template.spec;
 const argsOf = (objects, component) => podOf(objects, component).containers[0].args;
@@ -26,6 +26,51 @@ test("every object is named after the release", async () => {
       ...["Service/edge", "Service/edge-invalidation", "Service/edge-peers"],
     ]),
   );
+});
+
+test.each([
+  [{ fullnameOverride: "cdn" }, "edge", "cdn"],
+  [{ fullnameOverride: "cdn", nameOverride: "cache" }, "edge", "cdn"],
+  [{ nameOverride: "cache" }, "edge", "edge-cache"],
+  [{ nameOverride: "cache" }, "edge-cache", "edge-cache"],
+  [{}, "edge.eu", "edge-eu"],
+  [{}, "2nd", "stagecache-2nd"],
+  [{}, "x".repeat(50), "x".repeat(50)],
+])("with %j, the release %s is rendered as if it were called %s", async (values, release, name) => {
+  const settings = { ...everyOption, secrets: { existingPeerKey: "ours" } };
+  const withoutLabels = (text) => text.replace(/(kubernetes\.io\/(name|instance)"?[:=]|^ {2}token:|NotIn,).*/gm, "");
+
+  expect(withoutLabels(await template({ ...settings, ...values }, release))).toBe(
+    withoutLabels(await template(settings, name)),
+  );
+});
+
+test("two long release names that differ only at their ends share no object", async () => {
+  const values = { crds: { install: false }, proxy: { cache: { disk: { persistent: true } } } };
+  const [one, other] = await Promise.all(["a", "b"].map((end) => render(values, "x".repeat(52) + end)));
+
+  expect(Object.keys(one).filter((name) => name in other)).toEqual([]);
+});
+
+test("commonLabels are on every object and pod, and displace no label of the chart's", async () => {
+  const commonLabels = { team: "edge", release: "common", "app.kubernetes.io/component": "other" };
+  const objects = await render({ ...everyOption, commonLabels });
+  const workloads = Object.values(objects).filter(({ kind }) => kind === "Deployment");
+  const labelled = [...Object.values(objects), ...workloads.map(({ spec }) => spec.template)];
+
+  expect(labelled.filter(({ metadata }) => metadata.labels?.team !== "edge")).toEqual([]);
+  for (const { spec } of workloads) {
+    expect(spec.selector.matchLabels).not.toHaveProperty("team");
+    expect(spec.template.metadata.labels).toMatchObject(spec.selector.matchLabels);
+  }
+  expect(objects["ServiceMonitor/stagecache"].metadata.labels.release).toBe("prometheus");
+});
+
+test("on OpenShift, no pod names a user or a group", async () => {
+  const manifests = await template({}, "stagecache", "--api-versions=security.openshift.io/v1");
+
+  expect(await template()).toMatch(/fsGroup:/);
+  expect(manifests).not.toMatch(/(fsGroup|runAsUser|runAsGroup):/);
 });
 
 test.each(["proxy", "operator"])("every flag that the chart can give the %s is one that it has", async (command) => {
@@ -72,10 +117,10 @@ test("with the autoscaler, an upgrade does not set the number of replicas", asyn
 });
 
 test("with Secrets of one's own, the chart renders the same each time", async () => {
-  const values = { secrets: { existingToken: "ours", existingPeerKey: "ours" } };
+  const values = { ...everyOption, secrets: { existingToken: "ours", existingPeerKey: "ours" } };
 
-  expect(await render(values)).toEqual(await render(values));
-  expect(await render()).not.toEqual(await render());
+  expect(await template(values)).toBe(await template(values));
+  expect(await template()).not.toBe(await template());
 });
 
 test("the ServiceMonitor finds each pod once, and leaves the `endpoint` label to the origins", async () => {
@@ -102,6 +147,10 @@ test.each([
   [{ proxy: { cache: { memory: "256MB" } } }, "/proxy/cache/memory"],
   [{ proxy: { trustedProxies: "10.0.0.0/8" } }, "/proxy/trustedProxies"],
   [{ service: { type: "loadbalancer" } }, "/service/type"],
+  [{ service: { nodePorts: { http: "eighty" } } }, "/service/nodePorts/http"],
+  [{ image: { digest: "latest" } }, "/image/digest"],
+  [{ className: "Private" }, "/className"],
+  [{ httpRoute: { enabled: true } }, "httpRoute.parentRefs"],
 ])("%j is refused, naming %s", async (values, place) => {
   await expect(render(values)).rejects.toThrow(place);
 });

@@ -3,6 +3,8 @@ import { open, type RequestOptions, read } from "../../kit/client.ts";
 import { helm, kubectl, kubectlGet } from "./commands.ts";
 
 export const chart = "charts/stagecache";
+/** scripts/cluster/env says which it is. */
+export const lastRelease = { chart: `${process.env.LAST_RELEASE_DIR}/${chart}`, image: process.env.LAST_RELEASE_IMAGE };
 export const inRelease = ["--namespace", "stagecache"];
 
 /** Only a cluster that scripts/cluster/run started may have its own programs stopped. */

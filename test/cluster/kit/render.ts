@@ -2,10 +2,15 @@ import { parseAllDocuments } from "yaml";
 import { run } from "./commands.ts";
 import { chart } from "./release.ts";
 
+/** What `helm template` prints for these values. */
+export const template = (values: object = {}, release = "stagecache", ...flags: string[]) =>
+  run("helm", ["template", release, chart, "--namespace=stagecache", "--values=-", ...flags], JSON.stringify(values));
+
 /** The chart's objects for these values, by `Kind/name`. */
-export async function render(values: object = {}, release = "stagecache") {
-  const args = ["template", release, chart, "--namespace=stagecache", "--values=-"];
-  const objects = parseAllDocuments(await run("helm", args, JSON.stringify(values))).flatMap((document) => {
+export const render = async (...args: Parameters<typeof template>) => objectsOf(await template(...args));
+
+export function objectsOf(manifests: string) {
+  const objects = parseAllDocuments(manifests).flatMap((document) => {
     if (document.errors[0]) throw document.errors[0];
     return document.toJS() ?? [];
   });
@@ -23,11 +28,20 @@ const scheduling = {
   affinity: { podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [byRack] } },
   topologySpreadConstraints: [{ ...byRack, maxSkew: 2, whenUnsatisfiable: "DoNotSchedule" }],
   extraEnv: [{ name: "TZ", value: "UTC" }],
+  podSecurityContext: { runAsUser: 2000 },
+  securityContext: { runAsGroup: 2000 },
 };
 
 /** Values that turn on all that is off by default. */
 export const everyOption = {
-  image: { repository: "registry.example.com/stagecache", tag: "7", pullSecrets: ["registry"] },
+  className: "private",
+  commonLabels: { "example.com/cost-centre": "7" },
+  image: {
+    repository: "registry.example.com/stagecache",
+    tag: "7",
+    digest: `sha256:${"0".repeat(64)}`,
+    pullSecrets: ["registry"],
+  },
   proxy: {
     ...scheduling,
     shard: true,
@@ -43,7 +57,7 @@ export const everyOption = {
     extraVolumes: [{ name: "scratch", emptyDir: {} }],
     extraVolumeMounts: [{ name: "scratch", mountPath: "/scratch" }],
   },
-  operator: scheduling,
+  operator: { ...scheduling, ports: { admin: 19091, webhook: 19443 } },
   tenants: {
     aggregateRoles: true,
     denyOrigins: ["10.1.0.0/16"],
@@ -51,7 +65,21 @@ export const everyOption = {
     allowHostOverlap: true,
     allowLinkHosts: ["*.example.com"],
   },
-  service: { type: "LoadBalancer", loadBalancerClass: "example.com/lb", loadBalancerSourceRanges: ["192.0.2.0/24"] },
+  service: {
+    type: "LoadBalancer",
+    labels: { exposed: "true" },
+    ipFamilyPolicy: "PreferDualStack",
+    ipFamilies: ["IPv4"],
+    nodePorts: { http: 30080, https: 30443 },
+    loadBalancerClass: "example.com/lb",
+    loadBalancerSourceRanges: ["192.0.2.0/24"],
+  },
+  httpRoute: {
+    enabled: true,
+    parentRefs: [{ name: "public", namespace: "gateways", sectionName: "https" }],
+    hostnames: ["*.example.com"],
+    timeouts: { request: "0s" },
+  },
   ingress: { enabled: true, className: "main", hosts: ["*.example.com"], tls: [{ secretName: "wildcard" }] },
   networkPolicy: {
     enabled: true,

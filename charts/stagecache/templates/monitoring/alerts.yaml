@@ -2,10 +2,7 @@
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:
-  {{- include "stagecache.metadata" (list . "monitoring" "") | nindent 2 }}
-    {{- with .Values.monitoring.alerts.labels }}
-    {{- toYaml . | nindent 4 }}
-    {{- end }}
+  {{- include "stagecache.metadata" (list . "monitoring" "" .Values.monitoring.alerts.labels) | nindent 2 }}
 spec:
   {{- .Files.Get "files/alerts.yaml" | nindent 2 }}
 {{- end }}

@@ -2,10 +2,7 @@
 apiVersion: v1
 kind: ConfigMap
 metadata:
-  {{- include "stagecache.metadata" (list . "monitoring" "-dashboard") | nindent 2 }}
-    {{- with .Values.monitoring.dashboard.labels }}
-    {{- toYaml . | nindent 4 }}
-    {{- end }}
+  {{- include "stagecache.metadata" (list . "monitoring" "-dashboard" .Values.monitoring.dashboard.labels) | nindent 2 }}
 data:
   stagecache.json: {{ .Files.Get "files/dashboard.json" | quote }}
 {{- end }}

@@ -3,15 +3,11 @@
 apiVersion: monitoring.coreos.com/v1
 kind: ServiceMonitor
 metadata:
-  {{- include "stagecache.metadata" (list $ "monitoring" "") | nindent 2 }}
-    {{- with .labels }}
-    {{- toYaml . | nindent 4 }}
-    {{- end }}
+  {{- include "stagecache.metadata" (list $ "monitoring" "" .labels) | nindent 2 }}
 spec:
   selector:
     matchLabels:
-      app.kubernetes.io/name: stagecache
-      app.kubernetes.io/instance: {{ quote $.Release.Name }}
+      {{- include "stagecache.releaseSelector" $ | nindent 6 }}
   endpoints:
     # Only the peers' and the operator's Services have a port of this name, so each pod is scraped once.
     - port: admin

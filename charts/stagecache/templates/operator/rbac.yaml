@@ -1,4 +1,4 @@
-{{- $name := print .Release.Name "-operator" }}
+{{- $name := include "stagecache.operatorName" . }}
 apiVersion: v1
 kind: ServiceAccount
 metadata:
@@ -7,9 +7,7 @@ metadata:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
-  name: {{ $name }}
-  labels:
-    {{- include "stagecache.labels" (list . "operator") | nindent 4 }}
+  {{- include "stagecache.clusterMetadata" (list . "operator" "-operator") | nindent 2 }}
 rules:
   - apiGroups: [stagecache.io]
     resources: [sites, processingstages, sourcemetadataextendeds]
@@ -41,9 +39,10 @@ rules:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
 metadata:
-  name: {{ $name }}
-  labels:
-    {{- include "stagecache.labels" (list . "operator") | nindent 4 }}
+  {{- include "stagecache.clusterMetadata" (list . "operator" "-operator") | nindent 2 }}
+  {{- include "stagecache.checkOtherReleases" . }}
+  annotations:
+    stagecache.io/class: {{ .Values.className | default "" | quote }}
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ $name }}}
 subjects:
   - {kind: ServiceAccount, name: {{ $name }}, namespace: {{ quote .Release.Namespace }}}

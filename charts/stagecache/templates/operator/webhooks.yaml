@@ -3,9 +3,7 @@
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingWebhookConfiguration
 metadata:
-  name: {{ .Release.Name }}-operator
-  labels:
-    {{- include "stagecache.labels" (list . "operator") | nindent 4 }}
+  {{- include "stagecache.clusterMetadata" (list . "operator" "-operator") | nindent 2 }}
 webhooks:
   - name: validate.stagecache.io
     admissionReviewVersions: [v1]
@@ -13,7 +11,7 @@ webhooks:
     failurePolicy: {{ .Values.validation.failurePolicy }}
     timeoutSeconds: 10
     clientConfig:
-      service: {name: {{ .Release.Name }}-operator, namespace: {{ quote .Release.Namespace }}, path: /validate}
+      service: {name: {{ include "stagecache.operatorName" . }}, namespace: {{ quote .Release.Namespace }}, path: /validate}
     rules:
       - apiGroups: [stagecache.io]
         apiVersions: [v1alpha1]
@@ -26,9 +24,7 @@ webhooks:
 apiVersion: admissionregistration.k8s.io/v1
 kind: MutatingWebhookConfiguration
 metadata:
-  name: {{ .Release.Name }}-operator
-  labels:
-    {{- include "stagecache.labels" (list . "operator") | nindent 4 }}
+  {{- include "stagecache.clusterMetadata" (list . "operator" "-operator") | nindent 2 }}
 webhooks:
   - name: inject.stagecache.io
     admissionReviewVersions: [v1]
@@ -39,9 +35,9 @@ webhooks:
     objectSelector:
       matchLabels: {stagecache.io/inject: "true"}
       matchExpressions:
-        - {key: app.kubernetes.io/name, operator: NotIn, values: [stagecache]}
+        - {key: app.kubernetes.io/name, operator: NotIn, values: [{{ include "stagecache.name" . | quote }}]}
     clientConfig:
-      service: {name: {{ .Release.Name }}-operator, namespace: {{ quote .Release.Namespace }}, path: /inject}
+      service: {name: {{ include "stagecache.operatorName" . }}, namespace: {{ quote .Release.Namespace }}, path: /inject}
     rules:
       - apiGroups: [""]
         apiVersions: [v1]

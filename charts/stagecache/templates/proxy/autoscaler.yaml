@@ -5,7 +5,8 @@ kind: HorizontalPodAutoscaler
 metadata:
   {{- include "stagecache.metadata" (list $ "proxy" "-proxy") | nindent 2 }}
 spec:
-  scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: {{ $.Release.Name }}-proxy}
+  {{- $kind := include "stagecache.proxyKind" $ }}
+  scaleTargetRef: {apiVersion: apps/v1, kind: {{ $kind }}, name: {{ include "stagecache.proxyName" (list $ $kind) }}}
   minReplicas: {{ .minReplicas }}
   maxReplicas: {{ .maxReplicas }}
   metrics:

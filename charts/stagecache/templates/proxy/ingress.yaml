@@ -23,7 +23,7 @@ spec:
           - path: /
             pathType: Prefix
             backend:
-              service: {name: {{ quote $.Release.Name }}, port: {name: http}}
+              service: {name: {{ include "stagecache.fullname" $ | quote }}, port: {name: http}}
       {{- with . }}
       host: {{ quote . }}
       {{- end }}

@@ -2,6 +2,10 @@ apiVersion: v1
 kind: ServiceAccount
 metadata:
   {{- include "stagecache.metadata" (list . "proxy" "-proxy") | nindent 2 }}
+  {{- with (.Values.proxy.serviceAccount).annotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
@@ -17,6 +21,6 @@ apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
 metadata:
   {{- include "stagecache.metadata" (list . "proxy" "-proxy") | nindent 2 }}
-roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ .Release.Name }}-proxy}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ include "stagecache.fullname" . }}-proxy}
 subjects:
-  - {kind: ServiceAccount, name: {{ .Release.Name }}-proxy, namespace: {{ quote .Release.Namespace }}}
+  - {kind: ServiceAccount, name: {{ include "stagecache.fullname" . }}-proxy, namespace: {{ quote .Release.Namespace }}}

@@ -1,7 +1,7 @@
 {{- /* A Secret with one random value, which an upgrade finds in the cluster and keeps: (list $ SUFFIX KEY). */}}
 {{- define "stagecache.generatedSecret" -}}
 {{- $root := first . }}
-{{- $present := lookup "v1" "Secret" $root.Release.Namespace (print $root.Release.Name (index . 1)) -}}
+{{- $present := lookup "v1" "Secret" $root.Release.Namespace (print (include "stagecache.fullname" $root) (index . 1)) -}}
 apiVersion: v1
 kind: Secret
 metadata:

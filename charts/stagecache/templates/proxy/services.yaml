@@ -1,7 +1,7 @@
 apiVersion: v1
 kind: Service
 metadata:
-  {{- include "stagecache.metadata" (list . "proxy" "") | nindent 2 }}
+  {{- include "stagecache.metadata" (list . "proxy" "" .Values.service.labels) | nindent 2 }}
   {{- with .Values.service.annotations }}
   annotations:
     {{- toYaml . | nindent 4 }}
@@ -9,6 +9,12 @@ metadata:
 spec:
   {{- with .Values.service }}
   type: {{ .type }}
+  {{- with .ipFamilyPolicy }}
+  ipFamilyPolicy: {{ . }}
+  {{- end }}
+  {{- with .ipFamilies }}
+  ipFamilies: {{ toJson . }}
+  {{- end }}
   {{- if ne .type "ClusterIP" }}
   externalTrafficPolicy: {{ .externalTrafficPolicy }}
   {{- end }}
@@ -24,8 +30,14 @@ spec:
   selector:
     {{- include "stagecache.selector" (list . "proxy") | nindent 4 }}
   ports:
-    - {name: http, port: 80, targetPort: http}
-    - {name: https, port: 443, targetPort: https}
+    {{- range $name, $port := dict "http" 80 "https" 443 }}
+    - name: {{ $name }}
+      port: {{ $port }}
+      targetPort: {{ $name }}
+      {{- with and (ne $.Values.service.type "ClusterIP") (dig "nodePorts" $name "" $.Values.service) }}
+      nodePort: {{ . }}
+      {{- end }}
+    {{- end }}
 ---
 apiVersion: v1
 kind: Service

@@ -8,7 +8,7 @@ metadata:
 spec:
   restartPolicy: Never
   automountServiceAccountToken: false
-  {{- include "stagecache.podBasics" . | nindent 2 }}
+  {{- include "stagecache.podBasics" (list . "proxy") | nindent 2 }}
   {{- range $key := list "nodeSelector" "tolerations" }}
   {{- with get $.Values.proxy $key }}
   {{- dict $key . | toYaml | nindent 2 }}
@@ -16,7 +16,7 @@ spec:
   {{- end }}
   containers:
     - name: test
-      {{- include "stagecache.containerBasics" . | nindent 6 }}
+      {{- include "stagecache.containerBasics" (list . "proxy") | nindent 6 }}
       command: [node, --input-type=module, --eval]
       args:
         - |
@@ -27,7 +27,7 @@ spec:
         - {name: OPERATOR, value: "http://{{ include "stagecache.host" (list . "-operator") }}:9090"}
         - name: TOKENS
           valueFrom:
-            secretKeyRef: {name: {{ include "stagecache.tokenSecret" . }}, key: token}
+            secretKeyRef: {name: {{ include "stagecache.tokenSecret" . | quote }}, key: token}
       resources:
         requests: {cpu: 10m, memory: 64Mi}
         limits: {memory: 128Mi}

@@ -1,0 +1,3 @@
+image:
+  repository: registry.example.com/stagecache
+  digest: sha256:0123456789abcdef0123456789abcdef0123456789abcdef0123456789abcdef

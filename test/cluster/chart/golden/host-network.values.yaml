@@ -1,0 +1,3 @@
+operator:
+  hostNetwork: true
+  ports: {admin: 19091, webhook: 19443}
