@@ -1,19 +1,24 @@
-// The floor for a server on node:http: it sends a Buffer, or passes a request on. Arguments: its port, the origin's.
-import { Agent, createServer, get } from "node:http";
+// The floor for a server on node:http2: it sends one Buffer. Arguments: its port, and the files of a certificate and key.
+import { readFileSync } from "node:fs";
+import { createSecureServer } from "node:http2";
 
-const [port, originPort] = process.argv.slice(2).map(Number);
-const bodies = { "/1k/a": Buffer.alloc(1024), "/100k/a": Buffer.alloc(102_400), "/1m/a": Buffer.alloc(1_048_576) };
-const agent = new Agent({ keepAlive: true });
+const [port, cert, key] = process.argv.slice(2);
+const body = Buffer.alloc(1024, "x");
+// The fields that the origin sends, so that both servers have as much to encode.
+const fields = {
+  ":status": 200,
+  server: "nginx",
+  "content-type": "text/plain",
+  "content-length": body.length,
+  "last-modified": new Date().toUTCString(),
+  etag: '"6b2b1c3d-400"',
+  "cache-control": "max-age=86400",
+  "accept-ranges": "bytes",
+};
 
-function passOn({ url, headers }, response) {
-  get({ host: "127.0.0.1", port: originPort, path: url, headers, agent }, (answer) => {
-    answer.pipe(response.writeHead(answer.statusCode, answer.rawHeaders));
-  }).on("error", () => response.destroy());
-}
-
-createServer((request, response) => {
-  const body = bodies[request.url];
-  if (!body) return passOn(request, response);
-  response.writeHead(200, { "Content-Type": "text/plain", "Content-Length": body.length });
-  response.end(body);
-}).listen(port, "127.0.0.1");
+createSecureServer({ cert: readFileSync(cert), key: readFileSync(key) })
+  .on("stream", (stream) => {
+    stream.on("error", () => {}).respond(fields);
+    stream.end(body);
+  })
+  .listen(Number(port), "127.0.0.1");

@@ -1,38 +1,39 @@
-// npm run bench [-- --only TITLE --rounds N --seconds N --objects N --chart FILE]
+// npm run bench. docs/performance.md has the method and the flags.
 import { spawnSync } from "node:child_process";
 import { chmodSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { chart } from "./chart.ts";
 import { Contenders, type Name } from "./contenders.ts";
-import { drive, measure, type Sample, type Traffic } from "./measure.ts";
+import { hitWhenFull, type Load, loads, start } from "./loads.ts";
+import { drive, measure, type Sample } from "./measure.ts";
 import { startOrigin } from "./nginx.ts";
 import type { Server } from "./processes.ts";
-import { type Result, table } from "./report.ts";
-import { fullProxy, idleProxy, reloadStalls } from "./scale.ts";
+import { detailsTable, type Figure, figureOf, goalsTable, type Result } from "./report.ts";
+import { fullProxy, idleProxy, longestPause, prefixPurge, reloadStall, spreadHit } from "./scale.ts";
 
 const { values: flags } = parseArgs({
   options: {
     only: { type: "string", default: "" },
-    rounds: { type: "string", default: "7" },
-    seconds: { type: "string", default: "3" },
-    objects: { type: "string", default: "1000000" },
+    quick: { type: "boolean", default: false },
+    rounds: { type: "string" },
+    seconds: { type: "string" },
+    objects: { type: "string" },
+    build: { type: "string", default: join(import.meta.dirname, "../../dist") },
+    profile: { type: "string" },
     chart: { type: "string" },
   },
 });
-
-interface Load {
-  readonly title: string;
-  readonly traffic: Traffic;
-  /** By count, so that a slower server is as warm as a faster one. */
-  readonly warmUpRequests: number;
-  readonly servers: () => Promise<[Name, Server][]>;
-}
+const rounds = Number(flags.rounds ?? (flags.quick ? 3 : 7));
+const seconds = Number(flags.seconds ?? (flags.quick ? 2 : 3));
+const objects = Number(flags.objects ?? (flags.quick ? 200_000 : 1_000_000));
+const isChosen = (title: string): boolean => new RegExp(flags.only).test(title);
 
 process.env.PATH += ":/usr/sbin";
-if (["taskset", "wrk", "nginx", "varnishd"].some((program) => spawnSync(program, ["-V"]).error) || cpus().length < 2) {
-  console.error("This needs Linux, two cores, and: apt-get install wrk nginx-light varnish");
+const programs = ["taskset", "openssl", "wrk", "h2load", "nginx", "varnishd"];
+if (programs.some((program) => spawnSync(program, ["-V"]).error) || cpus().length < 2) {
+  console.error("This needs Linux, two cores, and: apt-get install openssl wrk nghttp2-client nginx-light varnish");
   process.exit(1);
 }
 
@@ -42,83 +43,56 @@ chmodSync(directory, 0o755);
 process.on("exit", () => rmSync(directory, { recursive: true, force: true, maxRetries: 5 }));
 
 const origin = await startOrigin(directory);
-const contenders = new Contenders(directory, origin);
-const idle = await idleProxy(contenders);
-const full = Number(flags.objects) > 0 ? await fullProxy(contenders, Number(flags.objects), progress) : undefined;
+const profiling = flags.profile ? ["--cpu-prof", `--cpu-prof-dir=${resolve(flags.profile)}`] : [];
+const contenders = new Contenders(directory, origin, [
+  process.execPath,
+  ...profiling,
+  join(flags.build, "cli/main.js"),
+]);
 
-const roomy = { memoryMebibytes: 256 };
-const standing: [Name, Server][] = [
-  ["stagecache", await contenders.stagecache(roomy)],
-  ...(full ? [["stagecache, full", full] as [Name, Server]] : []),
-  ["node:http", await contenders.bare()],
-  ["Varnish", await contenders.varnish(roomy)],
-  ["nginx", await contenders.nginx()],
-];
-const oneObject = (title: string, host: string, path: string, ...without: Name[]): Load => ({
-  title,
-  traffic: [host, path, "one"],
-  warmUpRequests: path.startsWith("/1m/") ? 3000 : 40_000,
-  servers: async () => standing.filter(([name]) => !without.includes(name)),
-});
-const onDisk = { memoryMebibytes: 256, diskMebibytes: 4096 };
-const tight = { memoryMebibytes: 64 };
+async function warmUp(server: Server, { traffic, warmUpRequests }: Load): Promise<void> {
+  for (let sent = 0, spent = 0; sent < warmUpRequests && spent < (flags.quick ? 30 : 120); spent += 2) {
+    sent += (await drive(server, traffic, 2)).requests;
+  }
+}
 
-const loads: Load[] = [
-  oneObject("1 KiB hit", "plain.test", "/1k/a"),
-  oneObject("1 KiB hit, ten rules", "rules.test", "/1k/a", "Varnish", "nginx"),
-  oneObject("100 KiB hit", "plain.test", "/100k/a"),
-  oneObject("1 MiB hit", "plain.test", "/1m/a"),
-  oneObject("1 KiB uncacheable", "plain.test", "/private/a"),
-  {
-    title: "100 KiB disk hit",
-    traffic: ["plain.test", "/100k/", "uniform", 15_000],
-    warmUpRequests: 80_000,
-    servers: async () => [
-      ["stagecache", await contenders.stagecache(onDisk)],
-      ["Varnish", await contenders.varnish(onDisk)],
-      ["nginx", await contenders.nginx()],
-    ],
-  },
-  {
-    // Without nginx, which lets its cache grow past the limit and trims it later.
-    title: "10 KiB Zipf mix",
-    traffic: ["plain.test", "/10k/", "zipf", 65_536],
-    warmUpRequests: 100_000,
-    servers: async () => [
-      ["stagecache", await contenders.stagecache(tight)],
-      ["Varnish", await contenders.varnish(tight)],
-    ],
-  },
-];
-
-/** A server idles while the others are measured, and Node then shrinks its heap and takes a moment to get going. */
-const leadInSeconds = 2;
-
-async function run({ title, traffic, warmUpRequests, servers }: Load): Promise<Result> {
-  const entrants = await servers();
+/** Each load has new servers, unless it is given the proxy to measure. */
+async function run(load: Load, given?: Server): Promise<Result> {
+  const { title, traffic, setup } = load;
+  const entrants: [Name, Server][] = [["stagecache", given ?? (await contenders.stagecache(setup))]];
+  for (const name of flags.quick ? load.peers.slice(0, 1) : load.peers) {
+    entrants.push([name, await start(contenders, name, setup)]);
+  }
   const samples = new Map(entrants.map(([name]): [Name, Sample[]] => [name, []]));
   progress(`${title}: warming up`);
-  for (const [, server] of entrants) {
-    for (let sent = 0; sent < warmUpRequests; ) sent += (await drive(server, traffic, 2)).requests;
-  }
-  for (let round = 1; round <= Number(flags.rounds); round++) {
-    progress(`${title}: round ${round} of ${flags.rounds}`);
+  for (const [, server] of entrants) await warmUp(server, load);
+  for (let round = 1; round <= rounds; round++) {
     for (const [name, server] of round % 2 ? entrants : entrants.toReversed()) {
-      await drive(server, traffic, leadInSeconds);
-      samples.get(name)?.push(await measure(server, origin, traffic, Number(flags.seconds)));
+      // A server idles while the others are measured, and Node then shrinks its heap and takes a moment to get going.
+      if (!flags.quick) await drive(server, traffic, 1);
+      samples.get(name)?.push(await measure(server, origin, traffic, seconds));
     }
   }
-  return { title, samples };
+  for (const [, server] of entrants) if (server !== given) await server.stop();
+  const result = { load, samples };
+  progress(`${title}: ${figureOf(result).value.toFixed(2)} × ${load.peers[0]}`);
+  return result;
 }
 
 const results: Result[] = [];
-for (const load of loads) if (new RegExp(flags.only).test(load.title)) results.push(await run(load));
-
-console.log(`\n${cpus()[0]?.model}, Node ${process.version}\n\n${table(results)}\n`);
-console.log(`An idle proxy: ready after ${idle.readyMs.toFixed(0)} ms, RSS ${idle.residentMebibytes.toFixed(0)} MiB.`);
-if (full) {
-  const stalls = (await reloadStalls(full, origin.port)).map((ms) => ms.toFixed(0));
-  console.log(`Reloading one Site of 1,000, five times: the slowest request took ${stalls.join(", ")} ms.`);
-}
+for (const load of loads) if (isChosen(load.title)) results.push(await run(load));
 if (flags.chart) writeFileSync(flags.chart, chart(results));
+
+const others: Figure[] = [];
+if (objects > 0 && isChosen("full")) {
+  const full = await fullProxy(contenders, objects, progress);
+  results.push(await run(hitWhenFull, full));
+  others.push(await spreadHit(full, origin, objects), await longestPause(full, flags.quick ? 10 : 60));
+  others.push(await reloadStall(full, origin.port), await prefixPurge(full));
+  await full.stop();
+}
+if (isChosen("idle")) others.push(...(await idleProxy(contenders)));
+
+console.log(`\n${cpus()[0]?.model}, Node ${process.version}. "full" is 1,000 Sites and ${objects} objects.\n`);
+console.log(`${detailsTable(results)}\n\n${goalsTable([...results.map(figureOf), ...others])}`);
 process.exit();

@@ -31,7 +31,8 @@ export async function startOrigin(directory: string): Promise<Origin> {
 }
 
 export function startNginxCache(home: string, origin: Server): Promise<Server> {
-  const settings = `proxy_cache_path ${home}/cache keys_zone=edge:16m use_temp_path=off inactive=1d;
+  const settings = `open_file_cache max=16000; open_file_cache_valid 1h;
+    proxy_cache_path ${home}/cache keys_zone=edge:16m use_temp_path=off inactive=1d;
     upstream origin { server 127.0.0.1:${origin.port}; keepalive 128; keepalive_requests 1000000000; }`;
   const location = `location / { proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection ""; proxy_cache edge; }`;
   return startNginx(cores.measured, home, settings, [location]);
@@ -42,12 +43,13 @@ async function startNginx(core: number, home: string, settings: string, location
   const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
     (name) => `${name}_temp_path ${home}/${name};`,
   );
+  // No `tcp_nopush`: on loopback it delays some responses of 100 KiB by 40 ms, and nginx then idles.
   writeFileSync(
     join(home, "nginx.conf"),
-    `daemon off; worker_processes 1; pid ${home}/pid; error_log stderr;
+    `daemon off; worker_processes 1; worker_rlimit_nofile 20000; pid ${home}/pid; error_log stderr;
     events { worker_connections 4096; }
     http {
-      access_log off; sendfile on; tcp_nopush on; keepalive_requests 1000000000;
+      access_log off; sendfile on; keepalive_requests 1000000000;
       ${temporary.join(" ")}
       ${settings}
       server { listen 127.0.0.1:${port}; ${locations.join("\n")} }

@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
-import { type AddressInfo, createServer } from "node:net";
+import { type AddressInfo, connect, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 
 /** What is measured runs on one core; the load and the origin run on another. */
@@ -18,17 +18,17 @@ export interface Server {
   stop(): Promise<void>;
 }
 
-/** Starts a program on a core, and waits until `url` answers. */
-export async function startServer(core: number, command: string[], port: number, url: string): Promise<Server> {
+/** Starts a program on a core, and waits until `url` answers, or else until its port takes a connection. */
+export async function startServer(core: number, command: string[], port: number, url?: string): Promise<Server> {
   const child = spawn("taskset", ["-c", String(core), ...command], { stdio: ["ignore", "ignore", "pipe"] });
   let output = "";
   child.stderr.on("data", (chunk) => {
-    output += chunk;
+    output = (output + chunk).slice(-10_000);
   });
   running.add(child);
   const exited = new Promise((resolve) => child.once("exit", resolve)).then(() => running.delete(child));
   const deadline = Date.now() + 60_000;
-  while (!(await answers(url))) {
+  while (!(await (url ? answers(url) : accepts(port)))) {
     if (!running.has(child) || Date.now() > deadline) throw new Error(`${command[0]} did not start:\n${output}`);
     await sleep(10);
   }
@@ -42,6 +42,13 @@ export async function startServer(core: number, command: string[], port: number,
 async function answers(url: string): Promise<boolean> {
   const response = await fetch(url, { method: "HEAD" }).catch(() => undefined);
   return response?.ok === true;
+}
+
+function accepts(port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const socket = connect(port, "127.0.0.1", () => resolve(socket.destroy().destroyed));
+    socket.on("error", () => resolve(false));
+  });
 }
 
 export async function freePort(): Promise<number> {
