@@ -18,3 +18,6 @@ kind: Site
 metadata: {name: ${name}}
 spec: {hosts: [${name}.example.test], source: ${name}, stages: ${name}}
 `;
+
+export const ofClass = (className: string, manifests: string) =>
+  manifests.replace("spec: {hosts:", `spec: {className: ${className}, hosts:`);

@@ -10,19 +10,27 @@ export const inRelease = ["--namespace", "stagecache"];
 /** Only a cluster that scripts/cluster/run started may have its own programs stopped. */
 export const clusterDirectory = process.env.CLUSTER_DIR;
 
-function releaseOptions(source: string, values: string[]) {
-  const [, repository, tag] = /^(.+):([^:/]+)$/.exec(process.env.CLUSTER_IMAGE ?? "") ?? [];
-  if (!tag) throw new Error("CLUSTER_IMAGE is not REPOSITORY:TAG: start this through scripts/cluster/with-image");
-  const all = [`image.repository=${repository}`, "proxy.replicas=3", ...values];
-  const settings = all.flatMap((value) => ["--set", value]);
-  return ["stagecache", source, ...inRelease, "--wait", "--timeout=3m", `--set-string=image.tag=${tag}`, ...settings];
+interface Release {
+  name?: string;
+  namespace?: string;
+  source?: string;
+  image?: string;
+  /** As `--set` takes them. */
+  values?: string[];
 }
 
-export const install = () => helm("install", ...releaseOptions(chart, []), "--create-namespace");
+/** Installs or upgrades a release, by default the one that every test shares, and waits until it is ready. */
+export function install(release: Release = {}) {
+  const { name = "stagecache", namespace = "stagecache", source = chart, values = [] } = release;
+  const [, repository, tag] = /^(.+):([^:/]+)$/.exec(release.image ?? process.env.CLUSTER_IMAGE ?? "") ?? [];
+  if (!tag) throw new Error("CLUSTER_IMAGE is not REPOSITORY:TAG: start this through scripts/cluster/with-image");
+  const settings = [`image.repository=${repository}`, "proxy.replicas=3", ...values].map((value) => `--set=${value}`);
+  const flags = [`--namespace=${namespace}`, "--create-namespace", "--wait", "--timeout=4m"];
+  return helm("upgrade", "--install", name, source, ...flags, `--set-string=image.tag=${tag}`, ...settings);
+}
 
-export const upgrade = (source: string, values: string[]) => helm("upgrade", ...releaseOptions(source, values));
-
-export const uninstall = () => helm("uninstall", "stagecache", ...inRelease, "--wait", "--cascade=foreground");
+export const uninstall = ({ name = "stagecache", namespace = "stagecache" }: Release = {}) =>
+  helm("uninstall", name, `--namespace=${namespace}`, "--wait", "--cascade=foreground", "--ignore-not-found");
 
 /** The pods that have an address, those that are ending among them. */
 export async function pods(selector: string, namespace = "stagecache") {
@@ -30,8 +38,9 @@ export async function pods(selector: string, namespace = "stagecache") {
   return items.filter((pod) => pod.status.podIP);
 }
 
-export async function proxies(): Promise<{ name: string; address: string; admin: string }[]> {
-  const running = (await pods("app.kubernetes.io/component=proxy")).filter((pod) => !pod.metadata.deletionTimestamp);
+export async function proxies(namespace = "stagecache"): Promise<{ name: string; address: string; admin: string }[]> {
+  const all = await pods("app.kubernetes.io/component=proxy", namespace);
+  const running = all.filter((pod) => !pod.metadata.deletionTimestamp);
   return running.map((pod) => ({
     name: pod.metadata.name,
     address: podAddress(pod, 8080),
@@ -67,8 +76,10 @@ export async function invalidate(admin: string, bearer: string, event: object) {
 }
 
 /** How many of the fleet's proxies serve a Site, named as `namespace/name`. */
-export async function proxiesServing(site: string) {
-  const answers = await Promise.all((await proxies()).map(({ admin }) => get(admin, "http://admin/status")));
+export async function proxiesServing(site: string, fleetNamespace = "stagecache") {
+  const answers = await Promise.all(
+    (await proxies(fleetNamespace)).map(({ admin }) => get(admin, "http://admin/status")),
+  );
   return answers.filter(({ body }) => JSON.parse(body).sites.some((served) => served.site === site)).length;
 }
 

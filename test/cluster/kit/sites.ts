@@ -26,14 +26,16 @@ async function addressTowardsPods() {
 }
 
 /** Applies manifests for the length of the test, and waits until the fleet serves each Site among them. */
-export async function deploy(manifests: string) {
+export async function deploy(manifests: string, fleetNamespace = "stagecache") {
   const applied = (await apply(manifests, "--output=name")).split("\n");
   const sites = applied.filter((name) => name.startsWith("site."));
-  const serving = () => Promise.all(sites.map((site) => proxiesServing(`default/${site.split("/")[1]}`)));
+  const serving = () =>
+    Promise.all(sites.map((site) => proxiesServing(`default/${site.split("/")[1]}`, fleetNamespace)));
   onTestFinished(async () => {
     await run("kubectl", ["delete", "--ignore-not-found", "--wait=false", "-f", "-"], manifests);
     await expect.poll(serving).toEqual(sites.map(() => 0));
   });
   await kubectl("wait", "--for=condition=Ready", "--timeout=60s", ...sites);
-  await expect.poll(serving).toEqual(sites.map(() => 3));
+  const { length } = await proxies(fleetNamespace);
+  await expect.poll(serving).toEqual(sites.map(() => length));
 }

@@ -17,7 +17,6 @@ import {
   serviceAddress,
   token,
   uninstall,
-  upgrade,
 } from "../kit/release.ts";
 import { deploy, exposeToPods } from "../kit/sites.ts";
 
@@ -70,7 +69,10 @@ test("helm upgrade and rollback under load lose no request, carry the definition
   expect(before).not.toContain(undefined);
 
   const first = await proxies();
-  await upgrade(await laterChart(), ["proxy.shard=true", "proxy.cache.disk.enabled=true", "logLevel=warn"]);
+  await install({
+    source: await laterChart(),
+    values: ["proxy.shard=true", "proxy.cache.disk.enabled=true", "logLevel=warn"],
+  });
   await untilGone(first.map(({ name }) => name));
   expect(await secrets()).toEqual(before);
   expect(await shortNames()).toContain("later");
