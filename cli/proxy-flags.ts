@@ -30,7 +30,13 @@ function flagsByTopic(): Record<string, Option[]> {
         "whose X-Forwarded-For, X-Forwarded-Proto and Forwarded to believe",
         parseList,
       ).default([], "nobody"),
+      toggle("--proxy-protocol", "read the client's address from a PROXY protocol header of --trusted-proxies"),
       withDefault("--client-timeout <seconds>", "how long a client may be idle or stalled", parseSeconds, "75"),
+      option(
+        "--max-connections <count>",
+        "the most client connections (default: what memory and file descriptors allow)",
+        parseCount,
+      ),
       option("--access-log <format>", "write a line for each request to standard output").choices(["json", "combined"]),
     ],
     Cache: [
@@ -87,6 +93,8 @@ export function checkProxyFlags(options: ProxyOptions): ProxyOptions {
     [options.className && !options.watchConfigmaps, "--class-name needs --watch-configmaps"],
     [!options.tlsCert !== !options.tlsKey, "--tls-cert and --tls-key go together"],
     [options.tlsCert && !options.tlsListen, "--tls-cert needs --tls-listen"],
+    [options.proxyProtocol && options.trustedProxies.length === 0, "--proxy-protocol needs --trusted-proxies"],
+    [options.maxConnections === 0, "--max-connections must be at least 1"],
     [options.cacheDisk !== undefined && !options.cacheDir, "--cache-disk needs --cache-dir"],
   ];
   const [, message] = needs.find(([wrong]) => wrong) ?? [];

@@ -34,3 +34,12 @@ function nearestYear(digits: number, now: number): number {
   const latest = new Date(now).getUTCFullYear() + 50;
   return latest - ((latest - digits) % 100);
 }
+
+let current = { second: 0, text: "" };
+
+/** The value for a `Date` header. */
+export function currentHttpDate(): string {
+  const second = Math.floor(Date.now() / 1000);
+  if (second !== current.second) current = { second, text: new Date(second * 1000).toUTCString() };
+  return current.text;
+}

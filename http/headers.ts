@@ -1,3 +1,4 @@
+import { parseLength } from "./http1/syntax.ts";
 /**
  * An immutable list of header fields that keeps their order, case and repeats.
  * Values are Latin-1 strings, one character a byte, as Node reads and writes them.
@@ -21,6 +22,12 @@ export class HeaderList {
       combined = combined === undefined ? value : combined + (name === "cookie" ? "; " : ", ") + value;
     }
     return combined;
+  }
+
+  /** Undefined unless the field is there, as one number. */
+  get contentLength(): number | undefined {
+    const length = parseLength(this.get("content-length") ?? "");
+    return Number.isNaN(length) ? undefined : length;
   }
 
   lines(name: string): string[] {

@@ -20,7 +20,9 @@ export interface ProxyOptions {
   readonly tlsCert?: string;
   readonly tlsKey?: string;
   readonly trustedProxies: readonly string[];
+  readonly proxyProtocol?: boolean;
   readonly clientTimeout: number;
+  readonly maxConnections?: number;
   readonly accessLog?: AccessLogFormat;
 
   readonly cacheMemory: number;

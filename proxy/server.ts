@@ -10,7 +10,7 @@ import { Cache } from "./cache/cache.ts";
 import type { CacheStore } from "./cache/copy.ts";
 import type { Configuration } from "./config/configuration.ts";
 import { followConfiguration } from "./config/follow.ts";
-import { openTraffic } from "./listener/traffic.ts";
+import { openListeners } from "./listener/listeners.ts";
 import { Budget } from "./memory/budget.ts";
 import { planMemory } from "./memory/plan.ts";
 import { Metrics } from "./metrics/metrics.ts";
@@ -62,7 +62,7 @@ async function open(options: ProxyOptions, services: Services, closers: Closers)
   closers.add(admin);
   await admin.register(fleet.routes).ready();
 
-  const { listeners, addresses } = await openTraffic(options, parts, services, closers);
+  const { listeners, addresses } = await openListeners(options, parts, services, closers);
   const adminAddress = await listen(admin.server, options.adminListen);
   closers.add({ close: () => admin.server.close().closeAllConnections() });
   log.info({ ...addresses, adminListen: formatAddress(adminAddress) }, "listening");

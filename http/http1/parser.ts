@@ -48,6 +48,11 @@ export abstract class MessageParser {
     return this.#state === "head" && this.#heldLength > 0;
   }
 
+  /** The memory that an unfinished head or line takes. */
+  get heldBytes(): number {
+    return this.#held.length;
+  }
+
   /** Reads from `from` to the end of a message or of the input, whichever comes first, and gives that offset. */
   execute(bytes: Buffer, from = 0): number {
     let at = from;

@@ -1,28 +1,14 @@
 import { destination } from "pino";
-import type { RequestHead } from "../../http/message.ts";
 import type { Services } from "../options.ts";
-import type { CacheOutcome } from "../response.ts";
-import type { Visit } from "./visit.ts";
+import type { ClientRequest } from "./client-request.ts";
 
 export type AccessLogFormat = "json" | "combined";
 
-/** A request that has ended. */
-export interface Access {
-  readonly visit: Visit;
-  /** Missing when it could not be read. */
-  readonly request: RequestHead | undefined;
-  readonly site: string;
-  readonly status: number;
-  readonly cache: CacheOutcome;
-  readonly bytes: number;
-  readonly durationMs: number;
-}
-
-const mostBufferedBytes = 8 * 1024 * 1024;
+const maxBufferedBytes = 8 * 1024 * 1024;
 
 /** Writes a line for each request to standard output, in batches. A reader that falls behind costs lines, not requests. */
 export class AccessLog {
-  readonly #output = destination({ sync: false, minLength: 8192, maxLength: mostBufferedBytes, periodicFlush: 200 });
+  readonly #output = destination({ sync: false, minLength: 8192, maxLength: maxBufferedBytes, periodicFlush: 200 });
 
   constructor(
     private readonly format: AccessLogFormat,
@@ -33,38 +19,40 @@ export class AccessLog {
     this.#output.on("drop", () => lost.value++).on("error", () => lost.value++);
   }
 
-  write(access: Access): void {
+  write(request: ClientRequest): void {
     const time = new Date(this.services.clock.now());
-    this.#output.write(`${this.format === "json" ? jsonLine(access, time) : combinedLine(access, time)}\n`);
+    this.#output.write(`${this.format === "json" ? jsonLine(request, time) : combinedLine(request, time)}\n`);
   }
 }
 
-function jsonLine({ visit, request, site, status, cache, bytes, durationMs }: Access, time: Date): string {
+function jsonLine(request: ClientRequest, time: Date): string {
+  const { head, site, status, cache } = request;
   return JSON.stringify({
     time,
-    client: (request?.client ?? visit.connection.peer).ip,
+    client: (head?.client ?? request.connection.peer).ip,
     site,
-    method: visit.method,
-    scheme: request?.scheme,
-    host: request?.authority,
-    uri: redact(visit.target),
-    protocol: `HTTP/${visit.httpVersion}`,
+    method: request.method,
+    scheme: head?.scheme,
+    host: head?.authority,
+    uri: redact(request.target),
+    protocol: `HTTP/${request.httpVersion}`,
     status,
     cache,
-    bytes,
-    durationMs: Math.round(durationMs * 10) / 10,
-    referer: redact(visit.headers.get("referer")),
-    userAgent: visit.headers.get("user-agent"),
+    bytes: request.bytesSent,
+    durationMs: Math.round((performance.now() - request.startTime) * 10) / 10,
+    referer: redact(request.headers.get("referer")),
+    userAgent: request.headers.get("user-agent"),
   });
 }
 
-function combinedLine({ visit, request, status, bytes }: Access, time: Date): string {
+function combinedLine(request: ClientRequest, time: Date): string {
+  const { head, status, bytesSent } = request;
   const [, day, month, year, clock] = time.toUTCString().split(" ");
-  const { ip } = request?.client ?? visit.connection.peer;
-  const line = quote(`${visit.method} ${redact(visit.target)} HTTP/${visit.httpVersion}`);
-  const referer = quote(redact(visit.headers.get("referer")));
-  const agent = quote(visit.headers.get("user-agent"));
-  return `${ip} - - [${day}/${month}/${year}:${clock} +0000] ${line} ${status} ${bytes} ${referer} ${agent}`;
+  const { ip } = head?.client ?? request.connection.peer;
+  const line = quote(`${request.method} ${redact(request.target)} HTTP/${request.httpVersion}`);
+  const referer = quote(redact(request.headers.get("referer")));
+  const agent = quote(request.headers.get("user-agent"));
+  return `${ip} - - [${day}/${month}/${year}:${clock} +0000] ${line} ${status} ${bytesSent} ${referer} ${agent}`;
 }
 
 /** Drops the query and any password. Signed URLs and session tokens live there, under no fixed name. */

@@ -2,10 +2,22 @@ import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import type { ClientAddress, Scheme } from "../../http/message.ts";
 import type { Authority } from "../../http/uri.ts";
+import type { RequestHandler } from "./handler.ts";
+import type { ClientLimits } from "./limits.ts";
+
+/** What all connections of a proxy share. */
+export interface ConnectionContext {
+  /** How long a client may stay idle, take over a request's head, or pause in sending or reading. */
+  readonly clientTimeoutMs: number;
+  readonly isTrusted: (ip: string) => boolean;
+  readonly handler: RequestHandler;
+  readonly limits: ClientLimits;
+  /** Each is in it until its socket has closed and its last request is over. */
+  readonly connections: Set<Connection>;
+}
 
 /** A client's connection, with what is worked out once for all of its requests. */
-export class Connection {
-  readonly peer: ClientAddress;
+export abstract class Connection {
   readonly scheme: Scheme;
   /** The name that a TLS client asked for. */
   readonly serverName: string | undefined;
@@ -18,14 +30,22 @@ export class Connection {
 
   constructor(
     readonly socket: Socket,
-    isTrusted: (ip: string) => boolean,
+    readonly peer: ClientAddress,
+    readonly context: ConnectionContext,
   ) {
-    this.peer = { ip: unmapped(socket.remoteAddress ?? ""), port: socket.remotePort ?? 0 };
     this.scheme = socket instanceof TLSSocket ? "https" : "http";
     const { servername } = socket as { servername?: string | false };
     this.serverName = servername ? normaliseServerName(servername) : undefined;
-    this.trusted = isTrusted(this.peer.ip);
+    this.trusted = context.isTrusted(peer.ip);
+    context.connections.add(this);
   }
+
+  /** Since when, by `performance.now`, it has had no request to serve. Undefined while it has one. */
+  abstract get idleSince(): number | undefined;
+  /** Has the client take its further requests to a new connection. */
+  abstract endKeepAlive(): void;
+  /** Closes it at once, and cancels its requests. */
+  abstract destroy(): void;
 }
 
 /** An IPv4-mapped IPv6 address as IPv4; any other as it is. */

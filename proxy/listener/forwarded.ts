@@ -1,6 +1,8 @@
 import { isIP } from "node:net";
 import { type HeaderList, listMembers } from "../../http/headers.ts";
 import type { ClientAddress, Scheme } from "../../http/message.ts";
+import { UserError } from "../../io/errors.ts";
+import { AddressSet, parseRange } from "../../metadata/access/addresses.ts";
 import { type Connection, unmapped } from "./connection.ts";
 
 export interface Viewer {
@@ -13,15 +15,22 @@ interface Hop {
   readonly proto: string | undefined;
 }
 
+/** Tells whether an address is one of `--trusted-proxies`. */
+export function trustIn(cidrs: readonly string[]): (ip: string) => boolean {
+  const ranges = cidrs.map((cidr) => {
+    const range = parseRange(cidr);
+    if (!range) throw new UserError(`--trusted-proxies: "${cidr}" is not an address or a CIDR block`);
+    return range;
+  });
+  const trusted = new AddressSet(ranges);
+  return (ip) => trusted.has(ip);
+}
+
 /**
  * Whom a trusted proxy speaks for: the nearest hop that is not itself trusted.
  * What stands further left was written by that hop, and may be made up.
  */
-export function forwardedViewer(
-  headers: HeaderList,
-  connection: Connection,
-  isTrusted: (ip: string) => boolean,
-): Viewer {
+export function forwardedViewer(headers: HeaderList, connection: Connection): Viewer {
   const chain = [connection.peer.ip];
   let { ip, port } = connection.peer;
   let scheme = schemeNamed(listMembers(headers.get("x-forwarded-proto")).at(-1)) ?? connection.scheme;
@@ -31,7 +40,7 @@ export function forwardedViewer(
     if (!address) break;
     ({ ip, port } = address);
     chain.unshift(ip);
-    if (!isTrusted(ip)) break;
+    if (!connection.context.isTrusted(ip)) break;
   }
   return { client: { ip, port, forwardedFor: chain.join(", ") }, scheme };
 }

@@ -1,130 +1,272 @@
-import type { IncomingMessage, ServerResponse } from "node:http";
-import { Socket } from "node:net";
-import { Connection } from "./connection.ts";
+import type { Socket } from "node:net";
+import { noBody } from "../../http/body.ts";
+import { Deadline } from "../../http/deadline.ts";
+import { HeaderList } from "../../http/headers.ts";
+import { type ParsedRequest, type RequestEvents, RequestParser } from "../../http/http1/request-parser.ts";
+import type { ParseError } from "../../http/http1/syntax.ts";
+import { MessageWriter } from "../../http/http1/writer.ts";
+import type { ClientAddress } from "../../http/message.ts";
+import { type EdgeResponse, proxyError } from "../response.ts";
+import { Connection, type ConnectionContext } from "./connection.ts";
+import { Http1Request } from "./http1-request.ts";
 
-const mostWaitingRequests = 64;
+/** What the client has to do before the connection can go on. */
+type Wait = "nothing" | "request" | "head" | "body" | "read" | "probe" | "close";
+
+const maxUnparsedBytes = 16 * 1024;
+const maxUnsentBytes = 16 * 1024;
 const lingerMs = 30_000;
+const probeMs = 250;
 
-/** An HTTP/1 connection. It serves its requests in turn, and knows whom it is waiting for when it falls silent. */
-export class Http1Connection extends Connection {
-  /** Each further response asks the client to go elsewhere. */
+/** Stands for a request whose head could not be read. */
+const unreadable: ParsedRequest = {
+  method: "-",
+  target: "-",
+  httpVersion: "1.1",
+  headers: HeaderList.empty,
+  hasBody: false,
+  keepAlive: false,
+};
+
+/**
+ * An HTTP/1 connection. It serves its requests in turn: side by side, a read could overtake a write before it
+ * (RFC 9112 §9.3.2), and one client could open any number of connections to an origin.
+ */
+export class Http1Connection extends Connection implements RequestEvents {
+  readonly writer: MessageWriter;
+  /** The next response is the last. */
   closing = false;
-  /** The client sent something that is not HTTP, and all that follows is thrown away. */
-  garbled = false;
-  /** The latest that has arrived, which need not be the one that is being served. */
-  #request: IncomingMessage | undefined;
-  #response: ServerResponse | undefined;
-  #serving: ServerResponse | undefined;
-  #waiting = 0;
-  /** Not a Set, which would leave a table for a major collection at every other response. */
-  readonly #awaitingEnd: (() => void)[] = [];
+  readonly #parser = new RequestParser(this);
+  #request: Http1Request | undefined = undefined;
+  /** Input that waits for its turn. */
+  #unparsed = noBody;
+  #inputEnded = false;
+  #socketClosed = false;
+  /** No more requests are read. */
+  #closed = false;
+  #advancing = false;
+  #paused = false;
+  #heldBytes = 0;
+  #idleSince = performance.now();
+  #wait: Wait = "nothing";
+  readonly #deadline = new Deadline(() => this.#onDeadline());
 
-  constructor(
-    socket: Socket,
-    isTrusted: (ip: string) => boolean,
-    private readonly timeoutMs: number,
-  ) {
-    super(socket, isTrusted);
-    // One timer for the connection's life, which traffic puts off. Node's keep-alive timer is made anew for each request.
-    socket.setTimeout(timeoutMs);
-    socket.on("error", () => socket.destroy());
-    socket.on("resume", () => this.#waiting >= mostWaitingRequests && socket.pause());
-    socket.once("close", () => {
-      for (const listener of [...this.#awaitingEnd]) listener();
-    });
-    // Node's server calls this after a connection's last response.
-    socket.destroySoon = () => (this.receiving ? this.linger() : Socket.prototype.destroySoon.call(socket));
+  constructor(socket: Socket, peer: ClientAddress, context: ConnectionContext) {
+    super(socket, peer, context);
+    this.writer = new MessageWriter(socket);
+    socket
+      .on("data", (bytes: Buffer) => this.#onInput(bytes))
+      .on("drain", () => this.#onDrain())
+      .on("end", () => this.#onInputEnd())
+      .on("close", () => this.#onSocketClose());
+    this.advance();
   }
 
-  get idle(): boolean {
-    return this.#response === undefined || this.#response.writableFinished;
+  get idleSince(): number | undefined {
+    return this.#request ? undefined : this.#idleSince;
   }
 
-  /** The body of a request is still to come. */
-  get receiving(): boolean {
-    return this.#request?.complete === false;
+  get isCongested(): boolean {
+    return this.socket.writableLength >= maxUnsentBytes;
   }
 
-  /** The client may have had a part of a response, and not yet the rest. */
-  get responding(): boolean {
-    return this.#serving !== this.#response || this.#response?.headersSent === true;
+  endKeepAlive(): void {
+    this.closing = true;
   }
 
-  /** Notes a request, and tells whether its turn has come. If not, call `awaitTurn`. */
-  arrive(request: IncomingMessage, response: ServerResponse): boolean {
-    this.#request = request;
-    this.#response = response;
-    if (this.socket.timeout !== this.timeoutMs) this.socket.setTimeout(this.timeoutMs);
-    if (response.socket === null) return false;
-    this.#serving = response;
-    return true;
+  destroy(): void {
+    this.#closed = true;
+    this.#parser.stop();
+    this.socket.destroy();
+    this.#request?.cancel();
+    this.advance();
   }
 
-  /**
-   * Node hands on pipelined requests as it reads them. EdgeResponse side by side, a read could overtake a write before it
-   * (RFC 9112 §9.3.2), and one client could open any number of connections to an origin.
-   */
-  awaitTurn(response: ServerResponse, serve: () => void): void {
-    if (++this.#waiting >= mostWaitingRequests) this.socket.pause();
-    response.once("socket", () => {
-      this.#serving = response;
-      if (this.#waiting-- === mostWaitingRequests && this.socket.readableFlowing === false) this.socket.resume();
-      process.nextTick(serve);
-    });
+  #onInput(bytes: Buffer): void {
+    if (this.#closed) return;
+    this.#unparsed = this.#unparsed.length === 0 ? bytes : Buffer.concat([this.#unparsed, bytes]);
+    if (this.#wait === "body") this.#wait = "nothing";
+    this.advance();
   }
 
-  /** Calls `listener` once every request so far is answered and has given up the socket, unless that has closed. */
-  afterAll(listener: () => void): void {
-    const last = this.#response;
-    const proceed = (): void => void (this.socket.writable && listener());
-    if (last === undefined || (last.writableFinished && last.socket === null)) proceed();
-    else last.once("finish", () => setImmediate(proceed));
+  #onDrain(): void {
+    this.#waitFor("nothing");
+    this.#request?.resumeResponse();
+    this.advance();
   }
 
-  /** Calls `listener` once: when the response has been sent, or the client has left. */
-  afterResponse(response: ServerResponse, listener: () => void): void {
-    if (response.writableFinished || this.socket.destroyed) {
-      listener();
-      return;
+  #onInputEnd(): void {
+    this.#inputEnded = true;
+    this.advance();
+  }
+
+  #onSocketClose(): void {
+    this.#socketClosed = this.#inputEnded = true;
+    this.advance();
+  }
+
+  /** Does all that can be done now, and then sets what to wait for. Every event ends in a call of it. */
+  advance(): void {
+    if (this.#advancing) return;
+    this.#advancing = true;
+    const bytes = this.#unparsed;
+    let at = 0;
+    for (;;) {
+      if (this.#request) this.#settle(this.#request, at < bytes.length);
+      if (at === bytes.length || !this.#wantsInput()) break;
+      at = this.#parse(bytes, at);
     }
-    const once = (): void => {
-      const at = this.#awaitingEnd.indexOf(once);
-      if (at === -1) return;
-      this.#awaitingEnd.splice(at, 1);
-      listener();
-    };
-    this.#awaitingEnd.push(once);
-    response.once("finish", once);
+    this.#unparsed = at === bytes.length || this.#closed ? noBody : at === 0 ? bytes : bytes.subarray(at);
+    if (this.#inputEnded && !this.#request) this.#close(false);
+    this.#advancing = false;
+    this.#throttle();
+    this.#waitFor(this.#nextWait());
   }
 
-  /** Passes on the events that Node's server drops once it has let go of the socket. Gives a way to stop that. */
-  takeOver(): () => void {
+  #wantsInput(): boolean {
+    const request = this.#request;
+    if (this.#closed) return false;
+    if (!request) return true;
+    return request.tunnel ? request.tunnel.writableLength < maxUnsentBytes : !request.received && !request.body?.isFull;
+  }
+
+  #parse(bytes: Buffer, from: number): number {
+    const tunnel = this.#request?.tunnel;
+    if (tunnel) {
+      tunnel.write(bytes.subarray(from), () => this.advance());
+      return bytes.length;
+    }
+    const end = this.#parser.execute(bytes, from);
+    const { limits } = this.context;
+    if (this.#parser.inHead && limits.isFull) this.#refuse(limits.refuse("memory"));
+    return end;
+  }
+
+  /** Ends the request if its response has gone out or its client has left, and lets go of it once it is over. */
+  #settle(request: Http1Request, moreInput: boolean): void {
+    if (this.#inputEnded) this.#noteEndOfInput(request, moreInput);
+    if (request.next === "nothing" && this.socket.writableLength === 0) request.finish();
+    if (!request.ended || request.isDetached) return;
+    request.body?.dropIfUnread();
+    if (request.keepAlive && !request.received && !this.#closed && (moreInput || !this.#inputEnded)) return;
+
+    this.#request = undefined;
+    this.#idleSince = performance.now();
+    this.#wait = "nothing";
+    if (request.keepAlive && request.received) return;
+    if (!request.received || request.tunnel) request.cancelUpstream();
+    request.tunnel?.destroy();
+    this.#close(!request.received || moreInput);
+  }
+
+  #noteEndOfInput(request: Http1Request, moreInput: boolean): void {
+    if (this.#socketClosed) request.abandon();
+    if (moreInput) return;
+    if (request.tunnel) {
+      if (request.tunnel.writable) request.tunnel.end();
+    } else if (request.body?.isArriving && request.status === 0) request.cancel();
+    else if (request.body?.isArriving) request.cancelUpstream();
+    // One that expects no other response may close its sending side, and still read this one.
+    else if (request.keepAlive && request.httpVersion === "1.1" && request.next !== "nothing") {
+      request.abandon();
+      this.socket.destroy();
+    }
+  }
+
+  /** @param linger read on: a reset would cost a client that is still sending our answer (RFC 9112 §9.6) */
+  #close(linger: boolean): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#parser.stop();
+    if (linger) this.socket.end();
+    else this.socket.destroySoon();
+  }
+
+  onHead(parsed: ParsedRequest): void {
+    const request = new Http1Request(this, parsed);
+    this.#request = request;
+    if (this.#socketClosed) request.abandon();
+    if (!request.ended || request.isDetached) this.context.handler.handleRequest(request);
+  }
+
+  onData(chunk: Buffer): void {
+    this.#request?.body?.push(chunk);
+  }
+
+  onEnd(): void {
+    const request = this.#request as Http1Request;
+    request.received = true;
+    request.body?.finish("whole");
+  }
+
+  onError({ status, message }: ParseError): void {
+    const details = status === 400 ? `the request is not valid HTTP: ${message}` : message;
+    this.#refuse(proxyError(status, "http_request_error", details));
+  }
+
+  /** Answers input that will not be read any further, unless a response is already under way. */
+  #refuse(response: EdgeResponse): void {
+    this.#parser.stop();
+    this.#request ??= new Http1Request(this, unreadable);
+    const request = this.#request;
+    request.keepAlive = false;
+    if (request.status === 0) this.context.handler.respond(request, response);
+    if (request.isDetached) request.cancel();
+    else request.cancelUpstream();
+  }
+
+  /** Stops reading while input waits, and counts the bytes that wait in either direction. */
+  #throttle(): void {
     const { socket } = this;
-    const onDrain = (): void => void this.#serving?.emit("drain");
-    const onTimeout = (): void => this.onSilence();
-    // Only a tunnel, which reads the socket, has a use for half a connection.
-    const onEnd = (): void => void (socket.readableFlowing === null && socket.destroy());
-    socket.on("drain", onDrain).on("timeout", onTimeout).on("end", onEnd);
-    return () => void socket.off("drain", onDrain).off("timeout", onTimeout).off("end", onEnd);
+    const request = this.#request;
+    const pause = !this.#closed && (this.#unparsed.length >= maxUnparsedBytes || request?.body?.isFull === true);
+    if (pause && !this.#paused) socket.pause();
+    else if (!pause && this.#paused) socket.resume();
+    this.#paused = pause;
+
+    // A hit's bytes are the store's, which has counted them.
+    const unsent = request?.cache === "hit" || socket.destroyed ? 0 : socket.writableLength;
+    const unread = this.#unparsed.length + this.#parser.heldBytes + (request?.body?.heldBytes ?? 0);
+    const held = unsent + unread + (pause ? unread : 0); // a paused socket makes one more read
+    if (held !== this.#heldBytes) this.context.limits.hold(held - this.#heldBytes);
+    this.#heldBytes = held;
+    if (this.#socketClosed && !request) this.context.connections.delete(this);
   }
 
-  limitIdleTime(response: ServerResponse, ms: number): void {
-    if (ms === 0) response.shouldKeepAlive = false;
-    else response.once("finish", () => this.idle && this.socket.setTimeout(ms));
+  #nextWait(): Wait {
+    const request = this.#request;
+    if (this.socket.destroyed) return "nothing";
+    if (this.#closed) return "close";
+    if (!request) return this.#parser.inHead ? "head" : "request";
+    if (this.socket.writableLength > 0) return "read";
+    if (request.tunnel) return this.#inputEnded ? "close" : "nothing";
+    if (!request.received && (!this.#paused || request.ended) && !this.#inputEnded) return "body";
+    return this.#inputEnded ? "probe" : "nothing";
   }
 
-  /** Closes, but reads on: a reset would cost a client that is still sending our answer (RFC 9112 §9.6). */
-  linger(): void {
-    const timer = setTimeout(() => this.socket.destroy(), Math.min(lingerMs, this.timeoutMs));
-    this.socket.once("close", () => clearTimeout(timer)).end();
+  #waitFor(wait: Wait): void {
+    if (wait === this.#wait && wait !== "nothing") return;
+    this.#wait = wait;
+    const timeoutMs = this.context.clientTimeoutMs;
+    if (this.socket.timeout) this.socket.setTimeout(0).removeAllListeners("timeout");
+    if (wait === "nothing") this.#deadline.stop();
+    else if (wait === "request") this.#deadline.start(this.keepAliveMs || timeoutMs);
+    else if (wait === "close") this.#deadline.start(Math.min(lingerMs, timeoutMs));
+    else this.#deadline.start(wait === "read" || wait === "probe" ? probeMs : timeoutMs);
   }
 
-  /** Nothing has moved for a whole timeout. That ends the connection, unless it is the client who waits for us. */
-  onSilence(): void {
-    const { socket } = this;
-    const notReading = socket.writableLength > 0;
-    const notSending = this.receiving && this.#waiting === 0 && this.#request?.readableLength === 0;
-    if (this.idle || notReading || notSending || socket.readableEnded) socket.destroy();
-    else socket.setTimeout(this.timeoutMs);
+  #onDeadline(): void {
+    if (this.#wait === "read") {
+      // Only Node's own timer, which costs more to start, sees the progress within one write.
+      this.socket.setTimeout(this.context.clientTimeoutMs, () => this.destroy());
+    } else if (this.#wait === "probe") {
+      this.#request?.probe();
+      this.#deadline.start(probeMs);
+    } else if (this.#wait === "head") {
+      this.#refuse(proxyError(408, "http_request_error", "the request's head came too slowly"));
+    } else {
+      this.#request?.cancel(408);
+      this.destroy();
+    }
   }
 }

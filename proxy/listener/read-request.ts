@@ -1,20 +1,20 @@
+import { METHODS } from "node:http";
 import { withoutConnectionOptions } from "../../http/headers.ts";
 import type { RequestHead, Scheme } from "../../http/message.ts";
 import { type Authority, parseAuthority, parseTarget } from "../../http/uri.ts";
 import { formatAddress } from "../../io/address.ts";
+import type { ClientRequest } from "./client-request.ts";
 import { type Connection, unmapped } from "./connection.ts";
 import { forwardedViewer } from "./forwarded.ts";
-import type { Visit } from "./visit.ts";
 
 /** The request in its normal form, or what is wrong with it. */
-export function readRequest(visit: Visit, isTrusted: (ip: string) => boolean): RequestHead | string {
-  const { connection, method, httpVersion } = visit;
-  let { target } = visit;
+export function readRequest(request: ClientRequest): RequestHead | string {
+  const { connection, method, httpVersion } = request;
+  let { target } = request;
   // At the door, or a client could hide a field from the origin that rules and `Vary` still see.
-  let headers = withoutConnectionOptions(visit.headers);
+  let headers = withoutConnectionOptions(request.headers);
 
-  // Only HTTP/2 lets `delete` through. No rule would take it for `DELETE`, and yet Node would send the origin that.
-  if (httpVersion === "2.0" && method !== method.toUpperCase()) return "a method is written in upper case";
+  if (method !== "GET" && isMiscased(method)) return "this method is written in upper case";
   if (!target.startsWith("/")) {
     // The absolute form, whose authority overrides `Host` (RFC 9112 §3.2.2).
     const [, authority, rest = ""] = /^https?:\/\/([^/?]*)(.*)$/i.exec(target) ?? [];
@@ -31,7 +31,7 @@ export function readRequest(visit: Visit, isTrusted: (ip: string) => boolean): R
   const parsed = parseTarget(target);
   if (!parsed) return "an escaped slash or a backslash in the path hides a dot segment";
 
-  const viewer = connection.trusted ? forwardedViewer(headers, connection, isTrusted) : undefined;
+  const viewer = connection.trusted ? forwardedViewer(headers, connection) : undefined;
   const scheme = viewer?.scheme ?? connection.scheme;
   // Two Host lines come joined by a comma, which no authority holds.
   const named = readHost(headers.get("host") ?? "", scheme, connection);
@@ -45,7 +45,15 @@ export function readRequest(visit: Visit, isTrusted: (ip: string) => boolean): R
 function readHost(text: string, scheme: Scheme, connection: Connection): Authority | undefined {
   const last = connection.lastHost;
   if (last?.text === text && last.scheme === scheme) return last.parsed;
-  const parsed = parseAuthority(text, scheme);
-  if (parsed) connection.lastHost = { text, scheme, parsed };
+  // The header's value is a slice of the request's head, and would keep all of that in memory.
+  const copy = Buffer.from(text, "latin1").toString("latin1");
+  const parsed = parseAuthority(copy, scheme);
+  if (parsed) connection.lastHost = { text: copy, scheme, parsed };
   return parsed;
+}
+
+/** No rule would take `delete` for `DELETE`, and yet many origins do. */
+function isMiscased(method: string): boolean {
+  const upper = method.toUpperCase();
+  return upper !== method && METHODS.includes(upper);
 }
