@@ -17,6 +17,8 @@ const maxUnparsedBytes = 16 * 1024;
 const maxUnsentBytes = 16 * 1024;
 const lingerMs = 30_000;
 const probeMs = 250;
+/** No probe fits into a body without chunks. A client that closes in such a body has left, if this long brings no more. */
+const maxSilenceMs = 2000;
 
 /** Stands for a request whose head could not be read. */
 const unreadable: ParsedRequest = {
@@ -41,6 +43,7 @@ export class Http1Connection extends Connection implements RequestEvents {
   /** Input that waits for its turn. */
   #unparsed = noBody;
   #inputEnded = false;
+  #inputEndedInBody = false;
   #socketClosed = false;
   /** No more requests are read. */
   #closed = false;
@@ -97,6 +100,7 @@ export class Http1Connection extends Connection implements RequestEvents {
 
   #onInputEnd(): void {
     this.#inputEnded = true;
+    this.#inputEndedInBody = this.#request?.next === "bytes" && this.#request.tunnel === undefined;
     this.advance();
   }
 
@@ -260,8 +264,9 @@ export class Http1Connection extends Connection implements RequestEvents {
       // Only Node's own timer, which costs more to start, sees the progress within one write.
       this.socket.setTimeout(this.context.clientTimeoutMs, () => this.destroy());
     } else if (this.#wait === "probe") {
-      this.#request?.probe();
       this.#deadline.start(probeMs);
+      const silentMs = (this.#request?.probe() ?? 0) * probeMs;
+      if (this.#inputEndedInBody && silentMs > maxSilenceMs) this.socket.destroy();
     } else if (this.#wait === "head") {
       this.#refuse(proxyError(408, "http_request_error", "the request's head came too slowly"));
     } else {

@@ -22,7 +22,8 @@ export class Http1Request extends ClientRequest {
   next: Next = "head";
   /** The origin's connection, after a 101. */
   tunnel: Duplex | undefined = undefined;
-  #probed = false;
+  /** The probes since the last write. */
+  #probes = 0;
 
   constructor(
     connection: Http1Connection,
@@ -68,14 +69,14 @@ export class Http1Request extends ClientRequest {
   }
 
   #writeHead(text: string, chunked: boolean): void {
-    this.connection.writer.head(this.#probed ? text.slice(1) : text, chunked);
-    this.#probed = false;
+    this.connection.writer.head(this.#probes > 0 ? text.slice(1) : text, chunked);
+    this.#probes = 0;
   }
 
   protected writeChunk(chunk: Buffer): boolean {
     const { connection } = this;
     connection.writer.data(chunk);
-    this.#probed = false;
+    this.#probes = 0;
     if (connection.socket.writableLength > 0) connection.advance();
     return !connection.isCongested;
   }
@@ -89,12 +90,12 @@ export class Http1Request extends ClientRequest {
   /**
    * A client that has closed its sending side looks like one that has left, until it answers a byte with a reset.
    * So this sends one ahead where it can: a head's first letter, or a chunk size's leading zero.
-   * Later probes are empty writes, which fail once that reset has come.
+   * Later probes are empty writes, which fail once that reset has come. Gives their number since the last write.
    */
-  probe(): void {
-    const ahead = this.#probed ? "" : this.next === "head" ? "H" : this.next === "chunk" ? "0" : "";
-    this.#probed = true;
+  probe(): number {
+    const ahead = this.#probes > 0 ? "" : this.next === "head" ? "H" : this.next === "chunk" ? "0" : "";
     this.connection.socket.write(ahead, "latin1");
+    return ++this.#probes;
   }
 
   abort(): void {
