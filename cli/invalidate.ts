@@ -1,6 +1,5 @@
 import { readFile } from "node:fs/promises";
-import { type IncomingMessage, STATUS_CODES } from "node:http";
-import { text } from "node:stream/consumers";
+import { STATUS_CODES } from "node:http";
 import { type Command, Option } from "commander";
 import { codeOf, messageOf, UserError } from "../io/errors.ts";
 import type { Receipt } from "../proxy/invalidation/api/receipt.ts";
@@ -95,24 +94,25 @@ async function tokenOf({ token, tokenFile }: Flags): Promise<string> {
 }
 
 async function post(url: URL, token: string, body: string): Promise<{ status: number; body: string }> {
-  const { request } = url.protocol === "https:" ? await import("node:https") : await import("node:http");
+  const { httpRequest } = await import("../io/http-client.ts");
   const headers = { authorization: `Bearer ${token}`, "content-type": "application/json" };
+  const signal = AbortSignal.timeout(timeoutMs);
   try {
-    const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      const signal = AbortSignal.timeout(timeoutMs);
-      request(url, { method: "POST", headers, signal, agent: false }, resolve).on("error", reject).end(body);
-    });
-    return { status: response.statusCode ?? 0, body: await text(response) };
+    return await httpRequest(url, { method: "POST", headers, body, signal }, async (response) => ({
+      status: response.statusCode,
+      body: await response.body.text(),
+    }));
   } catch (error) {
-    const cause = failures[codeOf(error) ?? ""] ?? messageOf(error);
+    const cause = signal.aborted
+      ? `no answer within ${timeoutMs / 1000} s`
+      : (failures[codeOf(error) ?? ""] ?? messageOf(error));
     throw new UserError(`cannot send the event to ${url.host}: ${cause}`);
   }
 }
 
 const failures: Readonly<Record<string, string>> = {
   ECONNREFUSED: "nothing listens there; --admin names a proxy's admin listener",
-  ABORT_ERR: `no answer within ${timeoutMs / 1000} s`,
-  ERR_INVALID_CHAR: "the token holds a character that no token does",
+  UND_ERR_INVALID_ARG: "the token holds a character that no token does",
 };
 
 function parseAnswer(body: string): Partial<Receipt> & { detail?: string } {
