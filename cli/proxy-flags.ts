@@ -73,6 +73,7 @@ function flagsByTopic(): Record<string, Option[]> {
     Invalidation: [
       option("--token-file <file>", "a bearer token a line, each with the hosts that it may invalidate, if not all"),
       option("--peers <list>", "dns:NAME of a headless Service, or admin HOST:PORTs with commas"),
+      option("--ready-peers <name>", "dns:NAME of a headless Service that lists only the ready ones of those pods"),
       option("--peer-key-file <file>", "the secret by which peers know each other"),
       toggle("--shard", "give each object one owner, which alone asks the origin for it"),
     ],

@@ -41,6 +41,7 @@ export interface ProxyOptions {
 
   readonly tokenFile?: string;
   readonly peers?: string;
+  readonly readyPeers?: string;
   readonly peerKeyFile?: string;
   readonly shard?: boolean;
   /** Where `dns:` peers are looked up, in place of the system's name servers. It has no flag. */

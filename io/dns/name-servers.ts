@@ -3,6 +3,7 @@ import { Resolver } from "node:dns/promises";
 import { isIP } from "node:net";
 import { LRUCache } from "lru-cache";
 import { codeOf, UserError } from "../errors.ts";
+import { within } from "../within.ts";
 
 export interface Answer {
   readonly addresses: readonly string[];
@@ -95,12 +96,4 @@ function isAnswered(reply: Reply): boolean {
 /** IPv4 first, and the same from one answer to the next, however the server shuffles. */
 export function inOrder(addresses: readonly string[]): string[] {
   return [...new Set(addresses)].sort((a, b) => isIP(a) - isIP(b) || (a < b ? -1 : 1));
-}
-
-/** The result of `work`, or undefined if it takes longer than `ms`. */
-export function within<T>(ms: number, work: Promise<T>): Promise<T | undefined> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(resolve, ms, undefined);
-    work.then(resolve, reject).finally(() => clearTimeout(timer));
-  });
 }

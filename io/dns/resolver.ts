@@ -1,7 +1,8 @@
 import { isIP } from "node:net";
 import { LRUCache } from "lru-cache";
 import { type Clock, systemClock } from "../clock.ts";
-import { type Answer, inOrder, NameServers, within } from "./name-servers.ts";
+import { within } from "../within.ts";
+import { type Answer, inOrder, NameServers } from "./name-servers.ts";
 import { addressesInHosts, namesToTry, parseResolvConf, type ResolvConf, readSystemFile } from "./system.ts";
 
 export interface ResolverOptions {

@@ -1,10 +1,10 @@
-import { Agent, type IncomingMessage, type InformationEvent, request } from "node:http";
-import { noBody } from "../../http/body.ts";
-import { parseAddress } from "../../io/address.ts";
+import { randomBytes } from "node:crypto";
+import { type Dispatcher, Pool } from "undici";
+import { type BodySink, type BodyStream, noBody } from "../../http/body.ts";
 import type { Cancellation } from "../../io/cancellation.ts";
 import { codeOf } from "../../io/errors.ts";
-import { maxMessageBytes } from "../invalidation/replication/messages.ts";
-import { anyone, idField, type Keys, Signature, signatureField } from "./signature.ts";
+import { anyone, idField, type Keys, maxMessageBytes, Signature, signatureField } from "./signature.ts";
+import { syncTimeoutMs } from "./timing.ts";
 
 export interface Call {
   readonly address: string;
@@ -14,116 +14,199 @@ export interface Call {
   readonly message: object;
   /** Ends the call, also while its answer is being read. */
   readonly cancellation: Cancellation;
-  /** If this throws, the call fails. */
-  onInterim?(interim: InformationEvent, open: Open): void;
+  /** Is given each 1xx response. If this throws, the call fails. */
+  onInterim?(interim: PeerResponse): void;
 }
 
-/** Reads the JSON that an answer's signature covers. It throws unless a peer signed that for this call. */
-type Open = (payload: Buffer) => unknown;
+export type Answer = PeerResponse | { readonly misaddressed: true; readonly id: string };
 
-export type Answer =
-  | { readonly kind: "misaddressed"; readonly id: string }
-  | { readonly kind: "answered"; readonly response: IncomingMessage; readonly open: Open };
-
-/** Below the time for which the admin listener keeps an idle connection. */
-const idleMs = 30_000;
-/** An owner's answer holds a whole response head and the request's variables. */
-const maxHeaderSize = 1024 * 1024;
-
-/** Makes signed calls to peers, over connections that it keeps open. */
-export class PeerClient {
-  readonly #agents = new Map<string, Agent>();
-
-  constructor(private readonly keys: () => Keys | undefined) {}
-
-  async call(call: Call): Promise<Answer> {
-    const keys = this.keys();
-    if (!keys) throw new Error("this pod has no peer key");
-    // Whoever is at an address learns nothing before it has shown that it has the key.
-    const body = call.recipient === undefined ? noBody : Buffer.from(JSON.stringify(call.message));
-    const signature = Signature.forCall(keys, call.path, call.recipient ?? anyone, body);
-    const response = await this.#send(call, signature, body);
-
-    const { statusCode: status = 0, headers } = response;
-    if (status === 200 && call.recipient !== undefined && headers[signatureField]) {
-      return { kind: "answered", response, open: opener(signature, response) };
-    }
-    const id = String(headers[idField]);
-    if (status === 421 && signature.coversAnswer(status, id, headers[signatureField])) {
-      response.resume();
-      return { kind: "misaddressed", id };
-    }
-    response.destroy();
-    throw new Error(refusals[status] ?? `it answered ${status}, and not as a peer does`);
-  }
-
-  /** Ends every call to an address. */
-  disconnect(address: string): void {
-    this.#agents.get(address)?.destroy();
-    this.#agents.delete(address);
-  }
-
-  close(): void {
-    for (const address of this.#agents.keys()) this.disconnect(address);
-  }
-
-  #send(call: Call, signature: Signature, body: Buffer): Promise<IncomingMessage> {
-    const { address, path, cancellation } = call;
-    const agent = this.#agents.get(address) ?? new Agent({ keepAlive: true, timeout: idleMs, maxFreeSockets: 64 });
-    this.#agents.set(address, agent);
-    const headers = { [signatureField]: signature.callSignature(), "content-length": body.length };
-
-    return new Promise((resolve, reject) => {
-      const outgoing = request({ ...parseAddress(address), method: "POST", path, headers, agent, maxHeaderSize });
-      let answer: IncomingMessage | undefined;
-      const abandon = (cause: unknown): void => {
-        reject(cause);
-        // Once the answer is complete, the socket may be on its way back to the pool, where nothing hears an error.
-        if (!answer?.complete) outgoing.destroy();
-      };
-      outgoing.on("response", (response) => {
-        answer = response;
-        resolve(response);
-      });
-      outgoing.on("error", (error) => {
-        const closedMeanwhile = !answer && outgoing.reusedSocket && /ECONNRESET|EPIPE/.test(codeOf(error) ?? "");
-        const wanted = !cancellation.cancelled && this.#agents.get(address) === agent;
-        if (closedMeanwhile && wanted) resolve(this.#send(call, signature, body));
-        else reject(error);
-      });
-      outgoing.on("information", (interim) => {
-        try {
-          call.onInterim?.(interim, opener(signature, interim));
-        } catch (error) {
-          abandon(error);
-        }
-      });
-      cancellation.onCancel(() => abandon(new Error("it did not answer in time")));
-      outgoing.end(body);
-    });
-  }
-}
-
-/** The whole body of an answer. Its signature can be checked only then, so until then it may be anybody's. */
-export function readAnswer(response: IncomingMessage): Promise<Buffer> {
-  return new Promise((resolve, reject) => {
-    if (!(Number(response.headers["content-length"]) <= maxMessageBytes)) {
-      throw new Error("its answer is of no length that a peer's has");
-    }
-    const chunks: Buffer[] = [];
-    response.on("data", (chunk) => chunks.push(chunk)).on("error", reject);
-    response.on("end", () => resolve(Buffer.concat(chunks)));
-  });
-}
-
-function opener(signature: Signature, { statusCode = 0, headers }: IncomingMessage | InformationEvent): Open {
-  return (payload) => {
-    if (signature.coversAnswer(statusCode, payload, headers[signatureField])) return JSON.parse(payload.toString());
-    throw new Error("its answer is not signed with the peer key");
-  };
-}
+const poolOptions: Pool.Options = {
+  // Callers keep their own deadlines, since undici's timers are up to a second off. This one only frees the socket.
+  connectTimeout: 2 * syncTimeoutMs,
+  headersTimeout: 0,
+  bodyTimeout: 0,
+  // Below the time for which the admin listener keeps an idle connection.
+  keepAliveMaxTimeout: 30_000,
+  // An owner's answer holds a whole response head and the request's variables.
+  maxHeaderSize: 1024 * 1024,
+};
 
 const refusals: Readonly<Record<number, string>> = {
   401: "it has another peer key",
   404: "it runs without --peers, or speaks another version of the peer protocol",
 };
+
+/** Makes signed calls to peers, over connections that it keeps open. */
+export class PeerClient {
+  readonly #pools = new Map<string, Pool>();
+  readonly #sender = randomBytes(12).toString("base64url");
+  #calls = 0;
+
+  constructor(private readonly keys: () => Keys | undefined) {}
+
+  async call(call: Call): Promise<Answer> {
+    // Whoever is at an address learns nothing before it has shown that it has the key.
+    const body = call.recipient === undefined ? noBody : Buffer.from(JSON.stringify(call.message));
+    const response = await this.#send(call, body).catch((error) => {
+      // The peer may have closed an idle connection just as it was used. Every call is safe to make twice.
+      if (/^(?:UND_ERR_SOCKET|ECONNRESET|EPIPE)$/.test(codeOf(error) ?? "")) return this.#send(call, body);
+      throw error;
+    });
+
+    const { status, headers } = response;
+    if (status === 200 && call.recipient !== undefined && headers[signatureField]) return response;
+    response.cancel();
+    const id = String(headers[idField]);
+    if (status === 421 && response.isSigned(id)) return { misaddressed: true, id };
+    throw new Error(refusals[status] ?? `it answered ${status}, and not as a peer does`);
+  }
+
+  /** Ends every call to an address. */
+  disconnect(address: string): void {
+    void this.#pools.get(address)?.destroy(new Error("it has stopped answering"));
+    this.#pools.delete(address);
+  }
+
+  close(): void {
+    for (const address of this.#pools.keys()) this.disconnect(address);
+  }
+
+  #send(call: Call, body: Buffer): Promise<PeerResponse> {
+    return new Promise((resolve, reject) => {
+      const { address, path, recipient = anyone } = call;
+      const keys = this.keys();
+      if (!keys) throw new Error("this pod has no peer key");
+      const pool = this.#pools.get(address) ?? new Pool(`http://${address}`, poolOptions);
+      this.#pools.set(address, pool);
+      const signature = Signature.forCall(keys, path, recipient, `${this.#sender}.${++this.#calls}`, body);
+      const headers = { [signatureField]: signature.callSignature() };
+      pool.dispatch({ method: "POST", path, headers, body }, new PeerResponse(call, signature, resolve, reject));
+    });
+  }
+}
+
+type Fields = Readonly<Record<string, string | string[] | undefined>>;
+
+/** A peer's response. undici drives one side of it, and the other is its body. */
+export class PeerResponse implements Dispatcher.DispatchHandler, BodyStream {
+  status = 0;
+  headers: Fields = {};
+  #controller: Dispatcher.DispatchController | undefined;
+  #sink: BodySink | undefined;
+  /** What came before `start`. */
+  #early: Buffer[] = [];
+  /** How many bytes of the stated length are still to come. */
+  #due = Infinity;
+  #paused = false;
+  #outcome: "ended" | Error | undefined;
+
+  constructor(
+    private readonly call: Call,
+    private readonly signature: Signature,
+    private readonly resolve: (response: PeerResponse) => void,
+    private readonly reject: (error: Error) => void,
+  ) {
+    call.cancellation.onCancel(() => this.#abort(new Error("it did not answer in time")));
+  }
+
+  isSigned(payload: Buffer | string): boolean {
+    return this.signature.coversAnswer(this.status, payload, this.headers[signatureField]);
+  }
+
+  /** Reads the JSON that the response's signature covers. It throws unless a peer signed that for this call. */
+  verify(payload: Buffer): unknown {
+    if (this.isSigned(payload)) return JSON.parse(payload.toString());
+    throw new Error("its answer is not signed with the peer key");
+  }
+
+  /** The body, if all of it is here already. */
+  get whole(): Buffer | undefined {
+    if (this.#outcome !== "ended") return undefined;
+    return this.#early.length === 1 ? this.#early[0] : Buffer.concat(this.#early);
+  }
+
+  /** The body as a message. Its signature can be checked only at its end, so its length is checked first. */
+  async json(): Promise<unknown> {
+    if (Number(this.headers["content-length"] ?? Infinity) > maxMessageBytes) {
+      this.cancel();
+      throw new Error("its answer is longer than a peer's can be");
+    }
+    const chunks: Buffer[] = [];
+    await new Promise<void>((end, fail) => this.start({ data: (chunk) => chunks.push(chunk), end, fail }));
+    return this.verify(Buffer.concat(chunks));
+  }
+
+  start(sink: BodySink): void {
+    this.#sink = sink;
+    for (const chunk of this.#early.splice(0)) this.#sink?.data(chunk);
+    if (this.#outcome) this.#finish(this.#outcome);
+    else if (!this.#paused) this.resume();
+  }
+
+  pause(): void {
+    this.#paused = true;
+  }
+
+  resume(): void {
+    this.#paused = false;
+    if (!this.#controller?.paused) return;
+    // undici's parser must not be entered from one of its own callbacks, nor once it serves another call.
+    queueMicrotask(() => {
+      if (!this.#paused && !this.#outcome) this.#controller?.resume();
+    });
+  }
+
+  cancel(): void {
+    this.#sink = undefined;
+    if (!this.#outcome) this.#abort(new Error("the response is no longer wanted"));
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.#controller = controller;
+    // A call cannot be aborted while it is connecting.
+    if (this.#outcome instanceof Error) controller.abort(this.#outcome);
+  }
+
+  onResponseStart(_controller: unknown, status: number, headers: Fields): void {
+    this.status = status;
+    this.headers = headers;
+    this.#due = Number(headers["content-length"] ?? Infinity);
+    try {
+      if (status >= 200) this.resolve(this);
+      else this.call.onInterim?.(this);
+    } catch (error) {
+      this.#abort(error as Error);
+    }
+  }
+
+  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+    this.#due -= chunk.length;
+    if (this.#sink) this.#sink.data(chunk);
+    else this.#early.push(chunk);
+    // Paused on the last chunk, undici would take the connection's close for a failure.
+    if ((this.#paused || !this.#sink) && this.#due > 0) controller.pause();
+  }
+
+  onResponseEnd(): void {
+    if (!this.#outcome) this.#finish("ended");
+  }
+
+  onResponseError(_controller: unknown, error: Error): void {
+    if (!this.#outcome) this.#finish(error);
+  }
+
+  #abort(error: Error): void {
+    if (this.#outcome) return;
+    this.#finish(error);
+    this.#controller?.abort(error);
+  }
+
+  #finish(outcome: "ended" | Error): void {
+    const sink = this.#sink;
+    this.#outcome = outcome;
+    this.#sink = undefined;
+    if (outcome === "ended") sink?.end();
+    else if (sink) sink.fail(outcome);
+    else this.reject(outcome);
+  }
+}

@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import type { FastifyPluginAsync } from "fastify";
 import type { Address } from "../../io/address.ts";
-import type { ResolverOptions } from "../../io/dns/resolver.ts";
 import { UserError } from "../../io/errors.ts";
 import { followSecretFile, type SecretFile } from "../../io/secret-file.ts";
+import { within } from "../../io/within.ts";
 import { invalidationRoutes } from "../invalidation/api/routes.ts";
 import { Tokens } from "../invalidation/api/tokens.ts";
 import { Applier } from "../invalidation/applier.ts";
@@ -15,19 +15,17 @@ import type { Services } from "../options.ts";
 import type { Invalidatable, Invalidation } from "../store/invalidation.ts";
 import type { Admit } from "../upstream/shard/owner.ts";
 import type { Upstream } from "../upstream/upstream.ts";
-import { discover } from "./discovery.ts";
-import { Peering } from "./peering.ts";
+import { type DiscoveryOptions, discover } from "./discovery.ts";
+import type { Peering } from "./peering.ts";
 import { advisedKeyLength, type Keys, parseKeys } from "./signature.ts";
 import { type PeerStatus, registerPeerMetrics } from "./status.ts";
-import { fanOutMs, within } from "./timing.ts";
+import { fanOutMs } from "./timing.ts";
 
-export interface FleetOptions {
+export interface FleetOptions extends DiscoveryOptions {
   readonly tokenFile?: string;
-  readonly peers?: string;
   readonly peerKeyFile?: string;
   readonly shard?: boolean;
   readonly cacheDir?: string;
-  readonly dns?: ResolverOptions;
 }
 
 export interface FleetStatus {
@@ -64,7 +62,7 @@ export class Fleet {
     const checkpoint = cacheDir ? new CheckpointFile(cacheDir) : undefined;
     try {
       if (tokenFile) fleet.#tokens = await followSecretFile(tokenFile, Tokens.parse, services.log);
-      if (peers) fleet.#peering = await fleet.#openPeering(peers, checkpoint);
+      if (peers) fleet.#peering = await fleet.#openPeering(checkpoint);
       else if (checkpoint) await fleet.#leaveFleet(checkpoint);
     } catch (error) {
       await fleet.close();
@@ -146,9 +144,11 @@ export class Fleet {
     return outcomeOf(effect, [], { confirmed: 0, pending: 0 }, []);
   }
 
-  async #openPeering(peers: string, checkpoint: CheckpointFile | undefined): Promise<Peering> {
+  async #openPeering(checkpoint: CheckpointFile | undefined): Promise<Peering> {
     const { id, options, services } = this;
-    const discovery = discover(peers, options.dns);
+    // A proxy without peers does not load their HTTP client.
+    const { Peering } = await import("./peering.ts");
+    const discovery = discover(options);
     const keys = await this.#followKeys();
     const acknowledgements = new Acknowledgements(id, this.#applier, checkpoint, services);
     const absentSince = await acknowledgements.restore();

@@ -10,6 +10,8 @@ export class Peer {
   /** Known once the process with that id has spoken to this one. */
   info: PeerInfo | undefined;
   listed = false;
+  /** `--ready-peers` has listed its address. */
+  wasReady = false;
   leftAt: number | undefined;
   reach: Reachability = "untried";
   /** When the sync that `reach` tells of began. */
@@ -46,14 +48,17 @@ export interface Listing {
   readonly addresses: readonly string[];
   /** Undefined for a list that never changes. */
   readonly ttlMs: number | undefined;
+  /** Those that `--ready-peers` lists. */
+  readonly ready?: readonly string[];
 }
 
-/** Who belongs to the fleet: whoever is listed, has called, or is mentioned by a peer. It does no I/O. */
+/** Who belongs to the fleet: whoever is listed, has called, or is named by a peer. It does no I/O. */
 export class PeerList {
   /** When the latest listing was asked for. */
   listingAt = -Infinity;
   readonly #peers = new Map<string, Peer>();
   #longestTtlMs: number | undefined = 0;
+  #knowsReadiness = false;
 
   constructor(private readonly ownId: string) {}
 
@@ -77,7 +82,7 @@ export class PeerList {
     return [...this.#peers.values()].filter(({ id }) => id !== this.ownId);
   }
 
-  /** The peers that must confirm an event. A pod with two addresses counts once. */
+  /** The peers that an event is sent to. A pod with two addresses counts once. */
   members(now: number): Peer[] {
     const members = new Map<string, Peer>();
     for (const peer of this.others()) {
@@ -87,12 +92,30 @@ export class PeerList {
     return [...members.values()];
   }
 
-  list({ addresses, ttlMs }: Listing, askedAt: number): void {
+  /** The members, without those that have never run. */
+  started(now: number): Peer[] {
+    return this.members(now).filter((peer) => !this.isUnstarted(peer));
+  }
+
+  /**
+   * Whether DNS lists a pod whose proxy has never run: nothing listens at its address, and nobody knows of a process
+   * there. It holds nothing, and will join before it does.
+   */
+  isUnstarted({ id, reach, wasReady }: Peer): boolean {
+    if (id !== undefined || reach !== "refused" || wasReady || !this.isDynamic) return false;
+    // A firewall may refuse for a pod that runs. Then that pod is ready, or, where that is not known, all are refused.
+    return this.#knowsReadiness || this.others().some((other) => other.reach === "answered");
+  }
+
+  list({ addresses, ttlMs, ready = [] }: Listing, askedAt: number): void {
     this.listingAt = askedAt;
     // A cached answer tells only what is left of its lifetime.
     this.#longestTtlMs = ttlMs === undefined ? undefined : Math.max(ttlMs, this.#longestTtlMs ?? 0);
     for (const peer of this.#peers.values()) peer.listed = false;
     for (const address of addresses) this.#at(address, askedAt).listed = true;
+    for (const peer of this.#peers.values()) peer.wasReady ||= ready.includes(peer.address);
+    // A name that lists nobody may be the wrong one.
+    this.#knowsReadiness = ready.length > 0;
   }
 
   /** Notes a call from a peer. Where its id is known, so is an address that works, which `address` need not be. */

@@ -1,20 +1,20 @@
 import type { FastifyInstance } from "fastify";
 import type { SecretFile } from "../../io/secret-file.ts";
+import { within } from "../../io/within.ts";
 import { Problem } from "../admin/problem.ts";
 import { FanOut } from "../invalidation/replication/fan-out.ts";
 import { Membership, type MembershipParts } from "../invalidation/replication/membership.ts";
 import { syncPath, syncRequest } from "../invalidation/replication/messages.ts";
 import type { Services } from "../options.ts";
-import { Asking } from "../upstream/shard/asking.ts";
 import { fetchPath, fetchRequest } from "../upstream/shard/messages.ts";
 import { type Admit, Owner } from "../upstream/shard/owner.ts";
+import { PendingFetches } from "../upstream/shard/ownership.ts";
 import { Sharded } from "../upstream/shard/sharded.ts";
 import type { Upstream } from "../upstream/upstream.ts";
 import { PeerClient } from "./client.ts";
 import { PeerServer, sendSigned } from "./server.ts";
 import type { Keys } from "./signature.ts";
 import { type PeerStatus, peerStatuses } from "./status.ts";
-import { within } from "./timing.ts";
 
 export interface PeeringParts extends Omit<MembershipParts, "client"> {
   readonly keys: SecretFile<Keys | undefined>;
@@ -25,7 +25,7 @@ export class Peering {
   readonly membership: Membership;
   readonly fanOut: FanOut;
   readonly #client: PeerClient;
-  readonly #asking = new Asking();
+  readonly #pending = new PendingFetches();
   #owner: Owner | undefined;
 
   constructor(
@@ -39,11 +39,11 @@ export class Peering {
 
   addRoutes(server: FastifyInstance): void {
     const { membership, parts } = this;
-    const callee = new PeerServer(server, parts.id, () => parts.keys.current);
-    callee.route(syncPath, syncRequest, async ({ message, signature, remoteHost }, reply) =>
+    const routes = new PeerServer(server, parts.id, () => parts.keys.current);
+    routes.route(syncPath, syncRequest, async ({ message, signature, remoteHost }, reply) =>
       sendSigned(reply, signature, await membership.sync.answer(message, remoteHost)),
     );
-    callee.route(fetchPath, fetchRequest, async (incoming, reply) => {
+    routes.route(fetchPath, fetchRequest, async (incoming, reply) => {
       if (!this.#owner) throw new Problem(503, "this pod does not serve shards");
       await this.#owner.answer(incoming, reply.hijack().raw);
     });
@@ -53,13 +53,13 @@ export class Peering {
     const { membership, fanOut, parts } = this;
     if (!parts.shard) return origin;
     const { journal } = parts.acknowledgements;
-    const shared = { membership, journal, backlog: fanOut.backlog, client: this.#client, asking: this.#asking };
+    const shared = { membership, journal, backlog: fanOut.backlog, client: this.#client, pending: this.#pending };
     return new Sharded(origin, shared, this.services);
   }
 
   serveOwned(admit: Admit): void {
     const inSync = (): boolean => this.membership.syncState.inSync(this.services.clock.now());
-    this.#owner = new Owner(admit, this.#asking, this.parts.acknowledgements.journal, inSync);
+    this.#owner = new Owner(admit, this.#pending, this.parts.acknowledgements.journal, inSync);
   }
 
   peers(): PeerStatus[] {

@@ -2,8 +2,8 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import type { z } from "zod";
 import { Problem } from "../admin/problem.ts";
 import { bodyOf, takeRawBodies } from "../admin/raw-body.ts";
-import { maxMessageBytes } from "../invalidation/replication/messages.ts";
-import { idField, type Keys, Signature, signatureField } from "./signature.ts";
+import { ReplayGuard } from "./replay.ts";
+import { idField, type Keys, maxMessageBytes, Signature, signatureField } from "./signature.ts";
 
 export interface Incoming<Message> {
   readonly message: Message;
@@ -13,7 +13,8 @@ export interface Incoming<Message> {
 
 /** Takes calls on the admin listener, from holders of the peer key alone. */
 export class PeerServer {
-  readonly #seals = new WeakMap<FastifyRequest, Signature>();
+  readonly #signatures = new WeakMap<FastifyRequest, Signature>();
+  readonly #replays = new ReplayGuard();
 
   constructor(
     private readonly server: FastifyInstance,
@@ -30,18 +31,21 @@ export class PeerServer {
   ): void {
     const onRequest = async (request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply | undefined> => {
       const keys = this.keys();
-      const signature = keys && Signature.open(keys, path, request.headers[signatureField]);
-      if (!signature) throw stranger();
-      this.#seals.set(request, signature);
-      if (signature.recipient === this.id) return undefined;
+      const signature = keys && Signature.verify(keys, path, request.headers[signatureField]);
+      if (!signature) throw unauthorised();
+      this.#signatures.set(request, signature);
+      if (signature.recipient === this.id) {
+        if (this.#replays.admit(signature.nonce)) return undefined;
+        throw new Problem(409, "this call has been made before");
+      }
       const headers = { [idField]: this.id, [signatureField]: signature.answerSignature(421, this.id) };
       return reply.status(421).headers(headers).send();
     };
 
     this.server.post(path, { onRequest }, async (request, reply) => {
-      const signature = this.#seals.get(request);
+      const signature = this.#signatures.get(request);
       const body = bodyOf(request);
-      if (!signature?.coversBody(body)) throw stranger();
+      if (!signature?.coversBody(body)) throw unauthorised();
       const parsed = schema.safeParse(JSON.parse(body.toString()));
       if (!parsed.success) throw new Problem(400, `this release cannot read the call: ${parsed.error.message}`);
       const remoteHost = (request.socket.remoteAddress ?? "").replace(/^::ffff:(?=\d+\.)/, "");
@@ -55,7 +59,7 @@ export function sendSigned(reply: FastifyReply, signature: Signature, message: o
   return reply.header(signatureField, signature.answerSignature(200, payload)).type("application/json").send(payload);
 }
 
-function stranger(): Problem {
+function unauthorised(): Problem {
   const challenge = { "WWW-Authenticate": "Stagecache-Peer" };
   return new Problem(401, "this route is for peers, which sign their calls with the peer key", {}, challenge);
 }

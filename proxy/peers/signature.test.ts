@@ -6,19 +6,23 @@ const keys = keysOf("the key of this fleet\n");
 const body = Buffer.from("{}");
 
 test("a call's signature holds for its key, path, recipient and body alone", () => {
-  const field = Signature.forCall(keys, "/sync", "pod-a", body).callSignature();
-  const signature = Signature.open(keys, "/sync", field);
+  const field = Signature.forCall(keys, "/sync", "pod-a", "s.1", body).callSignature();
+  const signature = Signature.verify(keys, "/sync", field);
   expect(signature?.recipient).toBe("pod-a");
   expect([signature?.coversBody(body), signature?.coversBody(Buffer.from("[]"))]).toEqual([true, false]);
-  expect(Signature.open(keysOf("another key"), "/sync", field)).toBeUndefined();
-  expect(Signature.open(keys, "/fetch", field)).toBeUndefined();
-  expect(Signature.open(keys, "/sync", field.replace("pod-a", "pod-b"))).toBeUndefined();
-  expect(Signature.open(keys, "/sync", undefined)).toBeUndefined();
+  expect(Signature.verify(keysOf("another key"), "/sync", field)).toBeUndefined();
+  expect(Signature.verify(keys, "/fetch", field)).toBeUndefined();
+  expect(Signature.verify(keys, "/sync", field.replace("pod-a", "pod-b"))).toBeUndefined();
+  expect(Signature.verify(keys, "/sync", field.replace("s.1", "s.2"))).toBeUndefined();
+  expect(Signature.verify(keys, "/sync", undefined)).toBeUndefined();
 });
 
 test("an answer's signature holds for its call, status and payload alone", () => {
-  const [signature, later] = [Signature.forCall(keys, "/sync", "a", body), Signature.forCall(keys, "/sync", "a", body)];
-  const field = Signature.open(keys, "/sync", signature.callSignature())?.answerSignature(200, "yes");
+  const [signature, later] = [
+    Signature.forCall(keys, "/sync", "a", "s.1", body),
+    Signature.forCall(keys, "/sync", "a", "s.2", body),
+  ];
+  const field = Signature.verify(keys, "/sync", signature.callSignature())?.answerSignature(200, "yes");
   expect(signature.coversAnswer(200, "yes", field)).toBe(true);
   expect(signature.coversAnswer(200, "no", field)).toBe(false);
   expect(signature.coversAnswer(421, "yes", field)).toBe(false);
@@ -28,7 +32,7 @@ test("an answer's signature holds for its call, status and payload alone", () =>
 test("a further line is a key that is accepted too, unless it is short", () => {
   const rotating = keysOf("the next key of this fleet\r\nthe key of this fleet\r\nQg==\r\n");
   const accepts = (text: string) =>
-    Signature.open(rotating, "/", Signature.forCall(keysOf(text), "/", "a", body).callSignature());
+    Signature.verify(rotating, "/", Signature.forCall(keysOf(text), "/", "a", "s.1", body).callSignature());
   expect(accepts("the key of this fleet")).toBeDefined();
   expect(accepts("Qg==")).toBeUndefined();
 });

@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { createHash, createHmac, randomUUID, timingSafeEqual } from "node:crypto";
+import { createHash, createHmac, timingSafeEqual } from "node:crypto";
 import type { Reading } from "../../io/secret-file.ts";
 
 /** Carries the signature of a call, and of its answer. */
@@ -9,6 +9,8 @@ export const idField = "stagecache-peer-id";
 /** The recipient of a first call, which is empty and only asks who is there. */
 export const anyone = "?";
 export const advisedKeyLength = 16;
+/** Room for a whole journal. */
+export const maxMessageBytes = 32 * 1024 * 1024;
 
 /** The first key signs. The others are accepted too, so that a key can be changed while the fleet runs. */
 export type Keys = readonly [Buffer, ...Buffer[]];
@@ -36,16 +38,16 @@ export class Signature {
     private readonly key: Buffer,
     private readonly path: string,
     readonly recipient: string,
-    private readonly nonce: string,
+    readonly nonce: string,
     private readonly bodyDigest: string,
   ) {}
 
-  static forCall([key]: Keys, path: string, recipient: string, body: Buffer): Signature {
-    return new Signature(key, path, recipient, randomUUID(), digest(body));
+  static forCall([key]: Keys, path: string, recipient: string, nonce: string, body: Buffer): Signature {
+    return new Signature(key, path, recipient, nonce, digest(body));
   }
 
   /** Checks a call's signature. It covers the digest of the body, so that a stranger's body need not be read. */
-  static open(keys: Keys, path: string, field: unknown): Signature | undefined {
+  static verify(keys: Keys, path: string, field: unknown): Signature | undefined {
     const [recipient = "", nonce = "", bodyDigest = ""] = String(field).split(" ");
     return keys
       .map((key) => new Signature(key, path, recipient, nonce, bodyDigest))

@@ -12,7 +12,7 @@ export interface PeerStatus {
 }
 
 export function peerStatuses({ peerList }: Membership, journal: Journal, now: number): PeerStatus[] {
-  return peerList.members(now).map((peer) => ({
+  return peerList.started(now).map((peer) => ({
     address: peer.address,
     id: peer.id,
     state: stateOf(peer),

@@ -1,6 +1,8 @@
 import { randomBytes } from "node:crypto";
+import { connect } from "node:net";
 import { expect, test } from "vitest";
-import { gate, read, sources, stages, startOrigin } from "../kit/index.ts";
+import { parseAddress } from "../../io/address.ts";
+import { gate, host, read, sources, stages, startOrigin } from "../kit/index.ts";
 import { event, startFleet, startLinkedFleet, untilPeers, versionedOrigin } from "./fleet.ts";
 import { fetches, flags, lasting, pathOwnedElsewhere } from "./shards.ts";
 
@@ -134,4 +136,20 @@ test("a miss does not wait for a sync with an owner that has the event already",
   await expect.poll(() => pods[1].metric("stagecache_invalidations_total")).toBe(1);
   expect((await pods[0].get(path)).body).toBe("v2");
   expect(await fetches(pods[0], "detour")).toBe(0);
+});
+
+test("a client that leaves while the owner waits for the origin is no detour", async () => {
+  const origin = await startOrigin(({ headers }) => (headers["x-probe"] ? {} : { fault: "hang" }));
+  const { pods } = await startFleet(2, { config: sources(origin), flags });
+  const path = await pathOwnedElsewhere(pods[0]);
+  const asked = () => origin.requests.filter(({ headers }) => !headers["x-probe"]).length;
+  const socket = connect(parseAddress(pods[0].address));
+  socket.write(`GET ${path} HTTP/1.1\r\nHost: ${host}\r\n\r\n`);
+  await expect.poll(asked).toBe(1);
+  const counted = () => pods[0].metric("stagecache_requests_total");
+  const before = await counted();
+  socket.resetAndDestroy();
+  await expect.poll(counted).toBe(before + 1);
+  await pods[1].stop(0);
+  expect([await fetches(pods[0], "detour"), asked()]).toEqual([0, 1]);
 });

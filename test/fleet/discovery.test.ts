@@ -1,22 +1,31 @@
 import { createServer } from "node:net";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { listen } from "../../io/address.ts";
-import { type Edge, freePort, gate, sources, startEdge, startOrigin, stoppedClock } from "../kit/index.ts";
+import {
+  type Edge,
+  freePort,
+  gate,
+  sources,
+  startEdge,
+  startOrigin,
+  stoppedClock,
+  temporaryDirectory,
+} from "../kit/index.ts";
 import { startNameServer } from "../sources/name-server.ts";
-import { bodies, event, keyFlags, untilPeers, versionedOrigin } from "./fleet.ts";
+import { bodies, event, keyFlags, paths, untilPeers, versionedOrigin } from "./fleet.ts";
 
 const service = "peers.test";
 const ip = (pod: number) => `127.0.0.${pod}`;
 
 /** Pods at 127.0.0.N behind a headless Service. Each has a name server of its own, whose answer may lag. */
-async function headlessService(origin: { endpoint: string }) {
+async function headlessService(origin: { endpoint: string }, common: string[] = []) {
   const port = await freePort();
-  const flags = ["--peers", `dns:${service}`, ...(await keyFlags())];
+  const flags = ["--peers", `dns:${service}`, ...(await keyFlags()), ...common];
   const clock = stoppedClock();
 
-  async function start(pod: number, listed: number[], ready = true) {
+  async function start(pod: number, listed: number[], ready = true, more: string[] = []) {
     const dns = await startNameServer({ [service]: listed.map(ip) }, 5);
-    const own = ["--admin-listen", `${ip(pod)}:${port}`, ...flags];
+    const own = ["--admin-listen", `${ip(pod)}:${port}`, ...flags, ...more];
     const edge = await startEdge({ config: sources(origin), clock, nameServer: dns.address, flags: own, ready });
     const list = (pods: number[]) => {
       dns.records[service] = pods.map(ip);
@@ -119,6 +128,66 @@ describe.runIf(process.platform === "linux")("peers found through DNS", () => {
     await silent(2);
     const newcomer = await start(3, [1, 2]);
     expect((await newcomer.invalidate(event("/a"))).json.peers).toEqual({ confirmed: 1, pending: 0 });
+  });
+
+  test("a pod that has never run holds no event back, and counts from the moment that it does", async () => {
+    const origin = await versionedOrigin();
+    const { start } = await headlessService(origin);
+    const pods = [await start(1, [1, 2, 3]), await start(2, [1, 2, 3])];
+    expect(await pods[0]!.invalidate(event("/a"))).toMatchObject({
+      status: 200,
+      json: { peers: { confirmed: 1, pending: 0 } },
+    });
+    expect(await pods[0]!.metric("stagecache_peers", { state: "unreachable" })).toBe(0);
+
+    await start(3, [1, 2, 3]);
+    expect((await pods[0]!.invalidate(event("/a"))).json.peers).toEqual({ confirmed: 2, pending: 0 });
+  });
+
+  test("a pod whose calls are all refused may be behind a firewall, and promises nothing", async () => {
+    const { start } = await headlessService(await versionedOrigin());
+    const pod = await start(1, [1, 2]);
+    expect(await pod.invalidate(event("/a"))).toMatchObject({ status: 202, json: { peers: { pending: 1 } } });
+  });
+
+  test("with --ready-peers, a pod that refuses is waited for only if it has been ready", async () => {
+    const { start } = await headlessService(await versionedOrigin(), ["--ready-peers", "dns:ready.test"]);
+    const pod = await start(1, [1, 2]);
+    const statusWith = async (ready: number[]) => {
+      pod.dns.records["ready.test"] = ready.map(ip);
+      const lookups = () => pod.dns.asked.filter((name) => name === "ready.test").length;
+      await expect.poll(lookups).toBeGreaterThan(lookups() + 1);
+      return (await pod.invalidate(event("/a"))).status;
+    };
+    expect([await statusWith([1]), await statusWith([1, 2]), await statusWith([1])]).toEqual([200, 202, 202]);
+  });
+
+  test("pods that restart in turn at new addresses keep their disks and shares, but not what was purged", async () => {
+    const origin = await versionedOrigin();
+    const { start, clock } = await headlessService(origin, ["--shard"]);
+    const disks = await Promise.all([1, 2, 3].map(async () => ["--cache-dir", await temporaryDirectory()]));
+    const listed = [1, 2, 3];
+    const pods = await Promise.all(listed.map((pod, index) => start(pod, listed, true, disks[index])));
+    for (const pod of pods) await untilPeers(pod, ["reachable", "reachable"]);
+    const objects = paths(30);
+    for (const path of objects) await pods[0]!.get(path);
+
+    origin.version++;
+    const purged = objects.slice(0, 15);
+    for (const index of [0, 1, 2]) {
+      clock.advance({ seconds: 1 });
+      await pods[index]!.stop(0);
+      const purge = { ...event(...purged.slice(index * 5, index * 5 + 5)), purge: true };
+      expect((await pods[(index + 1) % 3]!.invalidate(purge)).status).toBe(200);
+      listed[index] = index + 4;
+      for (const pod of pods) pod.list(listed);
+      pods[index] = await start(index + 4, listed, true, disks[index]);
+    }
+    for (const pod of pods) await expect.poll(async () => (await pod.status()).cache.disk.state).toBe("ready");
+    for (const path of objects) {
+      expect(await bodies(pods, path)).toEqual(Array(3).fill(purged.includes(path) ? "v2" : "v1"));
+    }
+    expect(origin.requests.slice(objects.length).map(({ url }) => url)).toEqual(purged);
   });
 
   test("while DNS is down the fleet serves on and applies events, but promises nothing", async () => {

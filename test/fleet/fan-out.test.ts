@@ -89,7 +89,7 @@ test("an unsafe method and Cache-Group-Invalidation reach the whole fleet, in a 
   expect(links[0]![1]!.traffic.split('"raised":true').length).toBeLessThan(100);
 });
 
-test("the key never travels, a client's token is no key, and a call is good for one pod alone", async () => {
+test("the key never travels, a client's token is no key, and a call is good once, for one pod", async () => {
   const { pods, links } = await startLinkedFleet(3, { config: sources(await versionedOrigin()) });
   await pods[0].invalidate(event("/a"));
   const { traffic } = links[0]![1]!;
@@ -101,7 +101,15 @@ test("the key never travels, a client's token is no key, and a call is good for 
   const call = async (to: number, headers: object, sent = body!) =>
     (await pods[to]!.admin("POST", "/peer/v1/sync", { headers: { ...headers }, body: sent })).status;
   expect(await call(2, { "stagecache-peer": signature })).toBe(421);
-  expect(await call(1, { "stagecache-peer": signature }, body!.replace("/a", "/b"))).toBe(401);
+  expect(await call(1, { "stagecache-peer": signature })).toBe(409);
+  const unused = Signature.forCall(
+    [Buffer.from(peerKey)],
+    syncPath,
+    (await pods[1].status()).id,
+    "a.1",
+    Buffer.from(body!),
+  );
+  expect(await call(1, { "stagecache-peer": unused.callSignature() }, body!.replace("/a", "/b"))).toBe(401);
   expect(await call(1, { authorization: `Bearer ${token}` })).toBe(401);
   expect((await pods[1].invalidate(event("/a"), peerKey)).status).toBe(401);
 });
@@ -154,7 +162,7 @@ test("a newcomer whose calls seem to come from the called pod itself, as in a se
   const seeming = parseAddress((await startLink(pod.adminAddress)).address);
   const from = { id: "newcomer", seat: "newcomer", state: "serving", shard: false, ...seeming };
   const body = Buffer.from(JSON.stringify({ from, positions: [], entries: [], awaited: [] }));
-  const call = Signature.forCall([Buffer.from(peerKey)], syncPath, (await pod.status()).id, body);
+  const call = Signature.forCall([Buffer.from(peerKey)], syncPath, (await pod.status()).id, "newcomer.1", body);
   const headers = { [signatureField]: call.callSignature() };
   expect((await pod.admin("POST", syncPath, { headers, body })).status).toBe(200);
   expect(await pod.invalidate(event("/a"))).toMatchObject({ status: 202, json: { peers: { pending: 1 } } });

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import type { ProxyProcess } from "../kit/index.ts";
-import { startWorld } from "./world.ts";
+import { headlessService, startWorld } from "./world.ts";
 
 // `FAULT_SEED=5 FAULT_ROUNDS=20 npx vitest run test/fleet/faults` tries other and longer stories.
 const seed = Number(process.env.FAULT_SEED ?? 7);
@@ -86,5 +86,36 @@ test.each([
     console.log(`seed ${seed}: ${JSON.stringify(counts)}; converged within ${Math.ceil(slowestMs)} ms of healing`);
     expect(violations).toEqual([]);
     expect(counts.hits, "a fleet that cached nothing would prove nothing").toBeGreaterThan(counts.reads / 4);
+  },
+);
+
+// Only Linux has all of 127.0.0.0/8 without being set up for it.
+test.runIf(process.platform === "linux")(
+  "a listed pod holds no 200 back until it starts, and from then on none is given without it",
+  { timeout: 180_000 },
+  async () => {
+    const world = await startWorld(seed, [], headlessService);
+    const [...five] = world.pods;
+    const stopReading = world.startReading(five);
+    let stopWriting = world.startWriting(five, 3);
+    await untilMore(world, 200, 10);
+
+    const late = await world.startSixth();
+    const stopReadingLate = world.startReading([late]);
+    await untilMore(world, 200, 10);
+    await stopWriting();
+
+    // It now refuses connections as it did before it first ran, but it has a disk full of responses.
+    await world.kill(late);
+    const confirmed = world.score[200];
+    stopWriting = world.startWriting(five);
+    await untilMore(world, 202, 10);
+    await stopWriting();
+    expect(world.score[200]).toBe(confirmed);
+
+    await world.revive(late);
+    expect((await convergence(world)).lagging).toEqual([]);
+    await Promise.all([stopReading(), stopReadingLate()]);
+    expect(world.score.violations).toEqual([]);
   },
 );

@@ -97,3 +97,10 @@ test("a response is found under the URI that was sent and the rewritten one, wit
     expect(await variants()).toEqual([`v${origin.version}`, `v${origin.version}`]);
   }
 });
+
+test("a selector that was copied from a player's request, CMCD and all, selects the object", () =>
+  expectSelection(
+    { type: "uri", selectors: [`${site}/a.m4s?CMCD=br%3D1`, `${site}/b.m4s?v=1&CMCD=br%3D1`] },
+    [`${site}/a.m4s`, `${site}/b.m4s?v=1`],
+    [`${site}/b.m4s`, `${site}/a.m4s?CMCDX=1`],
+  ));

@@ -3,7 +3,7 @@ import { connect } from "node:net";
 import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { parseAddress } from "../../io/address.ts";
-import { gate, host, metadata, sources, stages, startEdge, startOrigin } from "../kit/index.ts";
+import { gate, host, metadata, read, sources, stages, startEdge, startOrigin } from "../kit/index.ts";
 import { bodies, event, keyFlags, paths, startFleet, versionedOrigin } from "./fleet.ts";
 import { fetches, flags, lasting, pathOwnedElsewhere } from "./shards.ts";
 
@@ -207,4 +207,26 @@ test.each([
     for (const field of Object.entries(fields)) expect(received).toContain(`${field.join(": ")}\r\n`);
     expect(origin.requests.at(-1)?.headers["x-name"]).toBe(value);
   }
+});
+
+test.each([
+  { status: 200, range: {}, stated: {} },
+  {
+    status: 206,
+    range: { range: "bytes=0-9007199254740991" },
+    stated: { "content-range": "bytes 0-9007199254740991/*" },
+  },
+])("a $status that is still growing crosses the hop as it comes", async ({ status, range, stated }) => {
+  const rest = gate();
+  const origin = await startOrigin(({ headers }, response) => {
+    if (headers["x-probe"]) return {};
+    response.writeHead(status, { ...lasting, ...stated }).write("first ");
+    void rest.opened.then(() => response.end("last"));
+  });
+  const { pods } = await startFleet(2, { config: sources(origin), flags });
+  const response = await pods[0].open(await pathOwnedElsewhere(pods[0]), { headers: range });
+  await expect.poll(() => response.readableLength).toBe(6);
+  rest.open();
+  expect(await read(response)).toMatchObject({ status, complete: true, body: "first last" });
+  expect(await fetches(pods[0], "detour")).toBe(0);
 });

@@ -1,7 +1,16 @@
 import { Agent } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { onTestFailed, onTestFinished } from "vitest";
-import { host, type ProxyProcess, sources, spawnProxy, startOrigin, temporaryDirectory } from "../kit/index.ts";
+import {
+  freePort,
+  host,
+  type ProxyProcess,
+  sources,
+  spawnProxy,
+  startOrigin,
+  temporaryDirectory,
+} from "../kit/index.ts";
+import { startNameServer } from "../sources/name-server.ts";
 import { freeAddresses, keyFlags, uri } from "./fleet.ts";
 
 const objects = Array.from({ length: 12 }, (_, index) => `/${index}/page`);
@@ -15,8 +24,22 @@ function dice(seed: number) {
   };
 }
 
+async function fixedList() {
+  const addresses = await freeAddresses(5);
+  return { addresses, flags: ["--peers", addresses.join()], env: {} };
+}
+
+/** It lists a sixth pod, which has yet to start. */
+export async function headlessService() {
+  const hosts = [1, 2, 3, 4, 5, 6].map((pod) => `127.0.0.${pod}`);
+  const port = await freePort();
+  const dns = await startNameServer({ "peers.test": hosts }, 5);
+  const env = { NAME_SERVER: dns.address, NODE_OPTIONS: `--import=${new URL("use-name-server.js", import.meta.url)}` };
+  return { addresses: hosts.map((ip) => `${ip}:${port}`), flags: ["--peers", "dns:peers.test"], env };
+}
+
 /** Five proxy processes before an origin whose objects count up, with readers and writers that keep score. */
-export async function startWorld(seed: number, flags: string[]) {
+export async function startWorld(seed: number, flags: string[], findPeers = fixedList) {
   const roll = dice(seed);
   const pick = <Item>(items: Item[]) => items[roll(items.length)]!;
   const versions = () => new Map(objects.map((path) => [path, 1]));
@@ -32,16 +55,16 @@ export async function startWorld(seed: number, flags: string[]) {
     return { waitFor: sleep(roll(80)), headers: fields, ...reply };
   });
 
-  const addresses = await freeAddresses(5);
+  const { addresses, env, flags: peers } = await findPeers();
   // Not port 0: while a pod is dead, its readers must not reach a server of another test.
-  const listeners = await freeAddresses(5);
-  const common = ["--peers", addresses.join(), ...(await keyFlags()), ...flags];
-  const pods = await Promise.all(
-    addresses.map(async (address, index) => {
-      const own = ["--listen", listeners[index]!, "--admin-listen", address, "--cache-dir", await temporaryDirectory()];
-      return spawnProxy({ config: sources(origin), flags: [...common, ...own] });
-    }),
-  );
+  const listeners = await freeAddresses(addresses.length);
+  const common = [...peers, ...(await keyFlags()), ...flags];
+  async function start(index: number) {
+    const own = ["--listen", listeners[index]!, "--admin-listen", addresses[index]!];
+    const disk = ["--cache-dir", await temporaryDirectory()];
+    return spawnProxy({ config: sources(origin), flags: [...common, ...own, ...disk], env });
+  }
+  const pods = await Promise.all([0, 1, 2, 3, 4].map(start));
   onTestFailed(() => {
     const crashes = pods.flatMap(({ logs }) => logs.filter(({ level }) => level === "plain").map(({ msg }) => msg));
     const { violations } = score;
@@ -103,16 +126,21 @@ export async function startWorld(seed: number, flags: string[]) {
     pods,
     score,
     plan: dice(seed + 1),
-    startReading() {
-      const stops = pods.map((pod) => repeat(8, 8, () => read(pod, pick(objects))));
+    startReading(among = pods) {
+      const stops = among.map((pod) => repeat(8, 8, () => read(pod, pick(objects))));
       return () => Promise.all(stops.map((stop) => stop()));
     },
     startWriting: (through: ProxyProcess[], spread = objects.length) =>
       repeat(40, 12, () => write(pick(through), pick(objects.slice(0, spread)))),
     async kill(pod: ProxyProcess) {
-      lives.set(pod, lives.get(pod)! + 1);
+      lives.set(pod, (lives.get(pod) ?? 0) + 1);
       dead.add(pod);
       await pod.kill();
+    },
+    async startSixth() {
+      const pod = await start(5);
+      pods.push(pod);
+      return pod;
     },
     async revive(pod: ProxyProcess) {
       await pod.restart();

@@ -1,5 +1,6 @@
 import { domainToASCII } from "node:url";
 import { type Scheme, uriOf } from "../../../http/message.ts";
+import { withoutCmcd } from "../../../http/streaming.ts";
 import { normaliseEscapes, normalisePath, parseAuthority } from "../../../http/uri.ts";
 import type { Selection } from "../../store/invalidation.ts";
 
@@ -29,10 +30,10 @@ export function parseSelector(type: SelectorType, written: string): Selector | s
     const bare = (path === "" || path === "/") && query === undefined;
     return bare ? { written, host, normal: `${scheme}://${authority}` } : "must be an origin, with no path or query";
   }
-  const target = {
+  const target = withoutCmcd({
     path: normalisePath(iriToUri(path)),
     query: query === undefined ? undefined : normaliseEscapes(iriToUri(query)),
-  };
+  });
   return { written, host, normal: uriOf({ scheme, authority, ...target }) };
 }
 

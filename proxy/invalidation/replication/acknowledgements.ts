@@ -1,6 +1,7 @@
 import { messageOf } from "../../../io/errors.ts";
+import { within } from "../../../io/within.ts";
 import type { Services } from "../../options.ts";
-import { ackTimeoutMs, within } from "../../peers/timing.ts";
+import { ackTimeoutMs } from "../../peers/timing.ts";
 import type { Invalidation } from "../../store/invalidation.ts";
 import type { Applier } from "../applier.ts";
 import type { Effect } from "../outcome.ts";
@@ -8,11 +9,13 @@ import type { CheckpointFile } from "./checkpoint.ts";
 import { Journal } from "./journal.ts";
 import type { Entry, Position, SyncAnswer } from "./messages.ts";
 
-const checkpointLifeMs = 5000;
+const checkpointIntervalMs = 5000;
 
-/** Keeps the journal, the store and the checkpoint on disk in agreement. */
+/** Applies the events of the journal, and acknowledges those that have taken effect: to peers, and in the checkpoint. */
 export class Acknowledgements {
   readonly journal: Journal;
+  /** `PeerInfo.seat`, which the checkpoint carries over a restart. */
+  seat: string | undefined;
   readonly #effects = new WeakMap<Entry, Promise<Effect | undefined>>();
   #saved = { version: -1, at: -Infinity };
   #saving: Promise<void> | undefined;
@@ -33,6 +36,7 @@ export class Acknowledgements {
   async restore(): Promise<number> {
     const saved = await this.file?.read();
     if (typeof saved !== "object") return -Infinity;
+    this.seat = saved.seat;
     const positions = saved.positions.map((position) => ({ ...position, dropped: position.latest }));
     this.journal.merge(positions, [], saved.savedAt);
     return saved.savedAt <= this.services.clock.now() ? saved.savedAt : -Infinity;
@@ -72,7 +76,7 @@ export class Acknowledgements {
 
   /** Renews the checkpoint if it is out of date. Call it only while the pod is in sync. */
   save(now: number): Promise<void> {
-    const due = this.#saved.version !== this.journal.version || now - this.#saved.at >= checkpointLifeMs;
+    const due = this.#saved.version !== this.journal.version || now - this.#saved.at >= checkpointIntervalMs;
     if (this.file && due) this.#saving ??= this.#write(this.file, now);
     return this.#saving ?? Promise.resolve();
   }
@@ -81,7 +85,7 @@ export class Acknowledgements {
     const positions = this.journal.positions(savedAt);
     this.#saved = { version: this.journal.version, at: savedAt };
     try {
-      if (await this.applier.isDurable()) await file.write({ version: 1, savedAt, positions });
+      if (await this.applier.isDurable()) await file.write({ version: 1, savedAt, positions, seat: this.seat });
     } catch (error) {
       this.services.log.debug({ error: messageOf(error) }, "cannot save which events have been applied");
     }

@@ -4,7 +4,12 @@ import * as z from "zod";
 import { codeOf } from "../../../io/errors.ts";
 import { position } from "./messages.ts";
 
-const checkpoint = z.object({ version: z.literal(1), savedAt: z.number(), positions: z.array(position) });
+const checkpoint = z.object({
+  version: z.literal(1),
+  savedAt: z.number(),
+  positions: z.array(position),
+  seat: z.string().optional(),
+});
 
 /** Which events the responses on disk had seen, at a moment when their pod was in sync. */
 export type Checkpoint = z.infer<typeof checkpoint>;

@@ -1,7 +1,8 @@
+import { within } from "../../../io/within.ts";
 import type { Count, Family } from "../../metrics/metrics.ts";
 import type { Services } from "../../options.ts";
 import type { Peer } from "../../peers/peer-list.ts";
-import { fanOutMs, within } from "../../peers/timing.ts";
+import { fanOutMs } from "../../peers/timing.ts";
 import type { Invalidation, Selection } from "../../store/invalidation.ts";
 import { type Effect, type Outcome, outcomeOf } from "../outcome.ts";
 import type { Acknowledgements } from "./acknowledgements.ts";
@@ -34,12 +35,17 @@ export class FanOut {
     const { peerList, sync } = this.membership;
     const { entry, effect } = this.acknowledgements.take(invalidation);
     const effects = new Map<string, Effect>();
+    const refusers = new Set<Peer>();
     sync.awaited.set(entry.number, effects);
-    const [own] = await Promise.all([within(fanOutMs, effect), within(fanOutMs, this.#deliver(entry.number))]);
+    const [own] = await Promise.all([
+      within(fanOutMs, effect),
+      within(fanOutMs, this.#deliver(entry.number, refusers)),
+    ]);
     sync.awaited.delete(entry.number);
 
     const now = this.services.clock.now();
-    const members = peerList.members(now);
+    // A refusal from before the event proves nothing: the pod may have started since.
+    const members = peerList.members(now).filter((peer) => !(refusers.has(peer) && peerList.isUnstarted(peer)));
     const confirmed = members.filter(({ id }) => id !== undefined && effects.has(id)).length;
     const peers = { confirmed, pending: members.length - confirmed };
     return outcomeOf(own, [...effects.values()], peers, this.membership.caveats(now));
@@ -57,7 +63,7 @@ export class FanOut {
     while (!this.backlog.isEmpty) this.#recordBatch();
   }
 
-  async #deliver(number: number): Promise<void> {
+  async #deliver(number: number, refusers: Set<Peer>): Promise<void> {
     const { peerList, sync } = this.membership;
     const tried = new Set<Peer>();
     // An answer may name a newcomer, which must confirm too.
@@ -65,13 +71,14 @@ export class FanOut {
       const untried = peerList.members(this.services.clock.now()).filter((peer) => !tried.has(peer));
       if (untried.length === 0) return;
       for (const peer of untried) tried.add(peer);
-      await Promise.all(untried.map((peer) => this.#deliverTo(peer, number)));
+      await Promise.all(untried.map((peer) => this.#deliverTo(peer, number, refusers)));
     }
   }
 
-  async #deliverTo(peer: Peer, number: number): Promise<void> {
+  async #deliverTo(peer: Peer, number: number, refusers: Set<Peer>): Promise<void> {
     const { sync } = this.membership;
     await sync.with(peer);
+    if (peer.reach === "refused") refusers.add(peer);
     const isStillApplying = peer.reach === "answered" && sync.awaited.get(number)?.has(peer.id ?? "") === false;
     if (isStillApplying) await sync.with(peer);
   }

@@ -1,11 +1,12 @@
 import { hostname } from "node:os";
 import { type Address, formatAddress } from "../../../io/address.ts";
 import { messageOf } from "../../../io/errors.ts";
+import { within } from "../../../io/within.ts";
 import type { Services } from "../../options.ts";
 import type { PeerClient } from "../../peers/client.ts";
 import type { Discovery } from "../../peers/discovery.ts";
 import { type Peer, PeerList } from "../../peers/peer-list.ts";
-import { heartbeatMs, maxListingAgeMs, retentionMs, within } from "../../peers/timing.ts";
+import { heartbeatMs, maxListingAgeMs, retentionMs } from "../../peers/timing.ts";
 import type { Acknowledgements } from "./acknowledgements.ts";
 import type { PeerInfo } from "./messages.ts";
 import { Sync } from "./sync.ts";
@@ -22,9 +23,9 @@ export interface MembershipParts {
 }
 
 const announceTimeoutMs = 1000;
-const reminderMs = 5000;
+const warningIntervalMs = 5000;
 
-/** A pod's life in its fleet: it joins, keeps in touch, joins again after an absence, and leaves. */
+/** A pod's membership of its fleet: it joins, sends heartbeats, joins again after an absence, and leaves. */
 export class Membership {
   readonly peerList: PeerList;
   readonly syncState: SyncState;
@@ -33,7 +34,7 @@ export class Membership {
   #heartbeat: NodeJS.Timeout | undefined;
   #isListing = false;
   #dnsFailed = false;
-  #remindAt = 0;
+  #warnAt = 0;
   #onReady: (() => void) | undefined;
 
   constructor(
@@ -51,7 +52,7 @@ export class Membership {
         client,
         info: () => this.info,
         historyMs: (now) => this.syncState.historyMs(now),
-        onSynced: () => this.#review(),
+        onSynced: () => this.#update(),
       },
       services,
     );
@@ -60,12 +61,16 @@ export class Membership {
   /** Settles when the pod is first in sync, or leaves. */
   join(admin: Address): Promise<void> {
     const host = admin.host === "::" || admin.host === "0.0.0.0" ? "" : admin.host;
-    this.info = { ...this.info, seat: `${hostname()} ${formatAddress(admin)}`, host, port: admin.port };
-    this.#remindAt = this.services.clock.now() + reminderMs;
+    const { acknowledgements } = this.parts;
+    // A pod keeps its disk's seat at a new address. A copy of the disk on another host does not take it.
+    if (!acknowledgements.seat?.startsWith(`${hostname()} `))
+      acknowledgements.seat = `${hostname()} ${formatAddress(admin)}`;
+    this.info = { ...this.info, seat: acknowledgements.seat, host, port: admin.port };
+    this.#warnAt = this.services.clock.now() + warningIntervalMs;
     return new Promise((resolve) => {
       this.#onReady = resolve;
-      this.#heartbeat = setInterval(() => this.#beat(), heartbeatMs);
-      this.#beat();
+      this.#heartbeat = setInterval(() => this.#onHeartbeat(), heartbeatMs);
+      this.#onHeartbeat();
     });
   }
 
@@ -97,20 +102,20 @@ export class Membership {
     await Promise.all(this.peerList.members(this.services.clock.now()).map((peer) => this.sync.with(peer)));
   }
 
-  #beat(): void {
+  #onHeartbeat(): void {
     const now = this.services.clock.now();
     const { peerList, syncState } = this;
     const { acknowledgements, client } = this.parts;
-    this.#review();
+    this.#update();
     for (const { address } of peerList.forget(now)) client.disconnect(address);
     for (const peer of peerList.others()) this.sync.startIfIdle(peer);
     if (!this.#isListing) void this.#list(now);
-    if (peerList.members(now).some(({ answeredAt }) => now - answeredAt > retentionMs / 4))
+    if (peerList.started(now).some(({ answeredAt }) => now - answeredAt > retentionMs / 4))
       acknowledgements.journal.hold(now);
 
     if (syncState.inSync(now)) void acknowledgements.save(now);
-    else if (now >= this.#remindAt) {
-      this.#remindAt = now + reminderMs;
+    else if (now >= this.#warnAt) {
+      this.#warnAt = now + warningIntervalMs;
       this.services.log.warn({ reason: syncState.waitingFor(now) }, "not ready: joining the fleet");
     }
   }
@@ -120,7 +125,7 @@ export class Membership {
     try {
       this.peerList.list(await this.parts.discovery.list(this.info.port), askedAt);
       this.#dnsFailed = false;
-      this.#review();
+      this.#update();
     } catch (error) {
       const hasChanged = !this.#dnsFailed && this.info.state !== "left";
       if (hasChanged) this.services.log.warn({ error: messageOf(error) }, "cannot look up the peers");
@@ -129,12 +134,12 @@ export class Membership {
     this.#isListing = false;
   }
 
-  #review(): void {
+  #update(): void {
     const { clock, log } = this.services;
     const now = clock.now();
-    const change = this.syncState.review(now);
+    const change = this.syncState.update(now);
     if (change?.kind === "expired") {
-      this.#remindAt = now + reminderMs;
+      this.#warnAt = now + warningIntervalMs;
       log.warn(
         { absentMs: change.absentMs },
         "out of sync with the fleet: the cache is bypassed until it has caught up",

@@ -7,8 +7,6 @@ import * as z from "zod";
  * No message holds a time of day, only ages: the pods' clocks need not agree.
  */
 export const syncPath = "/peer/v1/sync";
-/** Room for a whole journal. */
-export const maxMessageBytes = 32 * 1024 * 1024;
 
 const count = z.number().nonnegative();
 const strings = z.array(z.string()).readonly();
@@ -29,7 +27,7 @@ export type Position = z.infer<typeof position>;
 const info = z.object({
   /** New at each start. */
   id: z.string(),
-  /** The same after a restart, so that a pod with a warm disk owns the same objects. */
+  /** Its name in the hashing of objects to owners. The same after a restart, so that a warm disk stays of use. */
   seat: z.string(),
   /** Empty for a pod that listens on every interface. */
   host: z.string(),
@@ -44,17 +42,17 @@ export type PeerInfo = z.infer<typeof info>;
 const gossip = z.object({ address: z.string(), id: z.string().optional(), knownMs: count, leftMs: count.optional() });
 export type Gossip = z.infer<typeof gossip>;
 
-const news = { from: info, positions: z.array(position), entries: z.array(entry) };
+const state = { from: info, positions: z.array(position), entries: z.array(entry) };
 
 export const syncRequest = z.object({
-  ...news,
+  ...state,
   /** The numbers of the sender's own events for which a client is waiting. */
   awaited: z.array(count),
 });
 export type SyncRequest = z.infer<typeof syncRequest>;
 
 export const syncAnswer = z.object({
-  ...news,
+  ...state,
   /** The confirmations of those awaited events that have taken full effect. */
   effects: z.array(
     z.object({ number: count, selected: z.array(count).readonly(), otherScheme: z.array(count).readonly() }),

@@ -16,7 +16,7 @@ function member() {
     Object.assign(peer, { reach: "answered", triedAt: now, knownAt: now, historySince });
   };
   answer(0, "first");
-  expect(syncState.review(0)).toEqual({ kind: "joined", proven: false });
+  expect(syncState.update(0)).toEqual({ kind: "joined", proven: false });
   return { peerList, syncState, peer, list, answer };
 }
 
@@ -25,10 +25,10 @@ test("a pod that is cut off stays in sync while DNS lists it, and drops out befo
   peer.reach = "silent";
   for (let now = 1000; now <= 60_000; now += 1000) {
     list(now, "self:1", "peer:1");
-    expect(syncState.review(now)).toBeUndefined();
+    expect(syncState.update(now)).toBeUndefined();
   }
   list(61_000, "peer:1");
-  syncState.review(61_000);
+  syncState.update(61_000);
   expect([syncState.inSync(62_999), syncState.inSync(63_000)]).toEqual([true, false]);
   // Its own answer may have been 5 s older than theirs.
   expect(peerList.dnsDelayMs).toBeGreaterThan(5000 + 3000);
@@ -39,7 +39,7 @@ test("a pod that has left DNS stays in sync while a peer answers", () => {
   for (let now = 1000; now <= 60_000; now += 1000) {
     list(now, "peer:1");
     answer(now, "first");
-    expect(syncState.review(now)).toBeUndefined();
+    expect(syncState.update(now)).toBeUndefined();
   }
 });
 
@@ -52,17 +52,17 @@ test.each([
 ])("thawed at $back beside the $peer process with history since $historySince: proven is $proven", (story) => {
   const { syncState, list, answer } = member();
   expect(syncState.inSync(story.back)).toBe(false);
-  expect(syncState.review(story.back)).toMatchObject({ kind: "expired" });
+  expect(syncState.update(story.back)).toMatchObject({ kind: "expired" });
   list(story.back, "self:1", "peer:1");
-  expect(syncState.review(story.back)).toBeUndefined();
+  expect(syncState.update(story.back)).toBeUndefined();
   answer(story.back, story.peer, story.historySince);
-  expect(syncState.review(story.back)).toEqual({ kind: "joined", proven: story.proven });
+  expect(syncState.update(story.back)).toEqual({ kind: "joined", proven: story.proven });
 });
 
 test("a pod inherits the history of a peer that is in sync", () => {
   const { syncState, answer } = member();
   answer(1000, "first", -50_000);
-  syncState.review(1000);
+  syncState.update(1000);
   expect(syncState.historyMs(1000)).toBe(51_000);
 });
 
@@ -70,6 +70,6 @@ test("a clock that is set back does not lengthen the lease", () => {
   const { syncState, peer, list } = member();
   peer.reach = "silent";
   list(-60_000, "peer:1");
-  syncState.review(-60_000);
+  syncState.update(-60_000);
   expect(syncState.inSync(-57_000)).toBe(false);
 });

@@ -50,8 +50,8 @@ export class SyncState {
     return this.inSync(now) ? Math.min(Math.max(0, now - this.#historySince), retentionMs) : undefined;
   }
 
-  /** Draws the consequences of what the peer list shows. */
-  review(now: number): Change | undefined {
+  /** Moves to the state that the peer list calls for. */
+  update(now: number): Change | undefined {
     this.#followClock(now);
     this.#listedSince = this.peerList.listsThisPod ? Math.min(this.#listedSince, now) : Infinity;
     const phase = this.#phase;
@@ -73,7 +73,8 @@ export class SyncState {
       return undefined;
     }
     const absentSince = phase.until - leaseMs;
-    this.#phase = { kind: "joining", since: now, absentSince, formerPeers: members.map(({ id }) => id) };
+    const formerPeers = this.peerList.started(now).map(({ id }) => id);
+    this.#phase = { kind: "joining", since: now, absentSince, formerPeers };
     return { kind: "expired", absentMs: now - absentSince };
   }
 

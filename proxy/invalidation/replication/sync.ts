@@ -2,7 +2,7 @@ import { formatAddress } from "../../../io/address.ts";
 import { Cancellation } from "../../../io/cancellation.ts";
 import { codeOf, messageOf } from "../../../io/errors.ts";
 import type { Services } from "../../options.ts";
-import { type PeerClient, readAnswer } from "../../peers/client.ts";
+import type { PeerClient } from "../../peers/client.ts";
 import type { Peer, PeerList, Reachability } from "../../peers/peer-list.ts";
 import { syncTimeoutMs, Watchdog } from "../../peers/timing.ts";
 import type { Effect } from "../outcome.ts";
@@ -10,7 +10,7 @@ import type { Acknowledgements } from "./acknowledgements.ts";
 import { type PeerInfo, type SyncAnswer, type SyncRequest, syncAnswer, syncPath } from "./messages.ts";
 
 /** This pod, as a sync needs it. */
-export interface Syncing {
+export interface SyncParts {
   readonly peerList: PeerList;
   readonly acknowledgements: Acknowledgements;
   readonly client: PeerClient;
@@ -31,7 +31,7 @@ export class Sync {
   #stopped = false;
 
   constructor(
-    private readonly pod: Syncing,
+    private readonly pod: SyncParts,
     private readonly services: Services,
   ) {}
 
@@ -113,7 +113,7 @@ export class Sync {
     }
   }
 
-  /** True when the two pods have become even. */
+  /** True when each pod has all that the other had. */
   async #call(peer: Peer, askOnly: boolean, cancellation: Cancellation): Promise<boolean> {
     const { peerList, acknowledgements, client } = this.pod;
     const { journal } = acknowledgements;
@@ -128,7 +128,7 @@ export class Sync {
     };
     const { address, id: recipient } = peer;
     const result = await client.call({ address, recipient, path: syncPath, message, cancellation });
-    if (result.kind === "misaddressed") {
+    if ("misaddressed" in result) {
       const isThisPod = result.id === message.from.id;
       // Behind a proxy, such as a service mesh's, a caller's address is not its own. It is a member nonetheless.
       if (isThisPod && peer.info && !peer.listed) throw new Error("its calls come from this pod's own address");
@@ -136,7 +136,7 @@ export class Sync {
       return isThisPod;
     }
 
-    const answer = syncAnswer.parse(result.open(await readAnswer(result.response)));
+    const answer = syncAnswer.parse(await result.json());
     const now = this.services.clock.now();
     acknowledgements.receive(answer.positions, answer.entries);
     for (const { number, ...effect } of answer.effects) this.awaited.get(number)?.set(answer.from.id, effect);

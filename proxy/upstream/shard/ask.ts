@@ -1,9 +1,8 @@
-import type { IncomingMessage } from "node:http";
 import type { RequestHead } from "../../../http/message.ts";
 import { Cancellation } from "../../../io/cancellation.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
 import type { Position } from "../../invalidation/replication/messages.ts";
-import type { PeerClient } from "../../peers/client.ts";
+import type { PeerClient, PeerResponse } from "../../peers/client.ts";
 import type { Peer } from "../../peers/peer-list.ts";
 import { Watchdog } from "../../peers/timing.ts";
 import type { Downstream } from "../upstream.ts";
@@ -19,7 +18,7 @@ import {
 } from "./messages.ts";
 import { objectName } from "./ownership.ts";
 
-export interface Question {
+export interface OwnerRequest {
   readonly exchange: Exchange;
   readonly request: RequestHead;
   readonly downstream: Downstream;
@@ -29,9 +28,9 @@ export interface Question {
 export async function askOwner(
   client: PeerClient,
   { address, id }: Peer,
-  { exchange, request, downstream }: Question,
+  { exchange, request, downstream }: OwnerRequest,
   positions: readonly Position[],
-): Promise<{ answer: OwnerAnswer; body: IncomingMessage }> {
+): Promise<{ answer: OwnerAnswer; body: PeerResponse }> {
   const cancellation = new Cancellation();
   downstream.cancellation.onCancel(() => cancellation.cancel());
   const watchdog = new Watchdog(ownerTimeoutMs, () => cancellation.cancel());
@@ -46,16 +45,16 @@ export async function askOwner(
         request: flatten(request),
         variables: [...exchange.variables()],
         positions,
+        framed: true,
       },
       cancellation,
-      onInterim: ({ headers }, open) => {
+      onInterim: (interim) => {
         watchdog.feed();
-        if (headers[envelopeField]) downstream.inform(responseHead.parse(open(fromEnvelope(headers[envelopeField]))));
+        if (interim.headers[envelopeField]) downstream.inform(responseHead.parse(fromEnvelope(interim)));
       },
     });
-    if (result.kind === "misaddressed") throw new Error("it has been restarted");
-    const body = result.response;
-    return { answer: ownerAnswer.parse(result.open(fromEnvelope(body.headers[envelopeField]))), body };
+    if ("misaddressed" in result) throw new Error("it has been restarted");
+    return { answer: ownerAnswer.parse(fromEnvelope(result)), body: result };
   } catch (error) {
     cancellation.cancel();
     throw error;

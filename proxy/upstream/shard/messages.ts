@@ -4,6 +4,7 @@ import type { RequestHead, ResponseHead } from "../../../http/message.ts";
 import { Real, type Value } from "../../../metadata/expressions/values.ts";
 import type { CacheDecision } from "../../cache/copy.ts";
 import { position } from "../../invalidation/replication/messages.ts";
+import type { PeerResponse } from "../../peers/client.ts";
 import { type Signature, signatureField } from "../../peers/signature.ts";
 
 export const fetchPath = "/peer/v1/fetch";
@@ -44,6 +45,8 @@ export const fetchRequest = z.object({
   variables,
   /** The events that the owner must have applied. Empty when a sync has shown that it has. */
   positions: z.array(position),
+  /** The asker reads a body in frames (frames.ts). Release 0.1.0 does not. */
+  framed: z.boolean().optional(),
 });
 export type FetchRequest = z.infer<typeof fetchRequest>;
 
@@ -58,6 +61,7 @@ export const ownerAnswer = z.discriminatedUnion("kind", [
     unavailable: z.object({ detained: z.boolean().optional(), serveStale: z.boolean() }).optional(),
     verdict: z.custom<CacheDecision>().optional(),
     variables,
+    framed: z.boolean().optional(),
   }),
 ]);
 export type OwnerAnswer = z.infer<typeof ownerAnswer>;
@@ -76,6 +80,6 @@ export function toEnvelope(signature: Signature, status: number, message: object
   ];
 }
 
-export function fromEnvelope(field: unknown): Buffer {
-  return Buffer.from(String(field), "base64");
+export function fromEnvelope(response: PeerResponse): unknown {
+  return response.verify(Buffer.from(String(response.headers[envelopeField]), "base64"));
 }

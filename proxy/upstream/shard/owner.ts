@@ -1,7 +1,7 @@
 import type { ServerResponse } from "node:http";
-import { finished, pipeline } from "node:stream/promises";
-import type { Body } from "../../../http/body.ts";
-import { noBody, toReadable } from "../../../http/body.ts";
+import { finished } from "node:stream/promises";
+import { type Body, type BodyStream, noBody } from "../../../http/body.ts";
+import { release, retain } from "../../../http/buffers.ts";
 import type { RequestHead, ResponseHead } from "../../../http/message.ts";
 import { Cancellation } from "../../../io/cancellation.ts";
 import { messageOf } from "../../../io/errors.ts";
@@ -10,9 +10,9 @@ import type { Journal } from "../../invalidation/replication/journal.ts";
 import type { Incoming } from "../../peers/server.ts";
 import type { EdgeResponse } from "../../response.ts";
 import type { Downstream } from "../upstream.ts";
-import type { Asking } from "./asking.ts";
+import { frameHeader } from "./frames.ts";
 import { type FetchRequest, flatten, keepAliveMs, toEnvelope } from "./messages.ts";
-import { objectKey, objectName } from "./ownership.ts";
+import { objectKey, objectName, type PendingFetches } from "./ownership.ts";
 
 /**
  * Runs the client-request stage and the ACLs. Undefined when the request ends there, or its host is unknown.
@@ -33,7 +33,7 @@ export class Owner {
 
   constructor(
     private readonly admit: Admit,
-    private readonly asking: Asking,
+    private readonly pending: PendingFetches,
     private readonly journal: Journal,
     private readonly inSync: () => boolean,
   ) {}
@@ -52,16 +52,20 @@ export class Owner {
     };
 
     // The asker must be able to tell a slow origin, which is worth the wait, from a slow owner.
-    const pulse = setInterval(() => response.writeProcessing(), keepAliveMs);
+    const keepAlive = setInterval(() => response.writeProcessing(), keepAliveMs);
     const downstream = { body: undefined, upgrade: undefined, peer: true, cancellation, inform };
     const { envelope, body } = await this.#serve(message, downstream).catch((error) => decline(messageOf(error)));
-    clearInterval(pulse);
+    clearInterval(keepAlive);
 
-    for (const [name, value] of toEnvelope(signature, 200, envelope)) response.setHeader(name, value);
-    if (Buffer.isBuffer(body)) return void response.end(body);
-    response.flushHeaders();
-    // A failure on either side ends the other, which is all that there is to do about it.
-    await pipeline(toReadable(body), response).catch(() => {});
+    const framed = message.framed === true && !Buffer.isBuffer(body);
+    for (const [name, value] of toEnvelope(signature, 200, { ...envelope, framed })) response.setHeader(name, value);
+    if (Buffer.isBuffer(body)) {
+      const kept = retain(body);
+      response.end(kept, () => release(kept));
+    } else {
+      cancellation.onCancel(() => body.cancel());
+      if (!cancellation.cancelled) send(body, response, framed);
+    }
   }
 
   /** Settles when no answer is under way. */
@@ -78,26 +82,35 @@ export class Owner {
     const { exchange } = admitted;
     if (objectName(exchange) !== object) return decline("it has another configuration");
     // Two pods that each took the other for the owner would join each other's fetch, and wait for ever.
-    if (this.asking.has(objectKey(exchange))) return decline("it is itself asking a peer for the object");
+    if (this.pending.has(objectKey(exchange))) return decline("it is itself asking a peer for the object");
 
     // What the stage did in the asking pod counts. It was run here only to find the policy.
     exchange.request = request;
     for (const [name, value] of variables) exchange.setVariable(name, value);
-    const {
-      status,
-      headers,
-      body,
-      cache = "none",
-      final = false,
-      unavailable,
-      decision: verdict,
-    } = await admitted.serve(downstream);
+    const served = await admitted.serve(downstream);
+    const { status, headers, body, cache = "none", final = false, unavailable, decision: verdict } = served;
     const head = flatten({ status, headers });
     return {
       envelope: { kind: "served", head, cache, final, unavailable, verdict, variables: [...exchange.variables()] },
       body,
     };
   }
+}
+
+function send(body: BodyStream, response: ServerResponse, framed: boolean): void {
+  response.on("drain", () => body.resume()).flushHeaders();
+  body.start({
+    data(chunk) {
+      if (chunk.length === 0) return;
+      if (framed) response.write(frameHeader(chunk.length));
+      const kept = retain(chunk);
+      if (!response.write(kept, () => release(kept))) body.pause();
+    },
+    validatorsChanged: () => framed && response.write(frameHeader(0)),
+    end: () => response.end(),
+    // The asker sees a body that was cut short, after all the bytes that there were.
+    fail: () => response.socket?.destroySoon(),
+  });
 }
 
 function decline(reason: string): Result {

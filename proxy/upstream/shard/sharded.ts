@@ -1,8 +1,8 @@
-import type { IncomingMessage } from "node:http";
-import type { Body } from "../../../http/body.ts";
-import { noBody, ReadableBody } from "../../../http/body.ts";
+import { LRUCache } from "lru-cache";
+import { type Body, discard, ReadableBody, toReadable } from "../../../http/body.ts";
 import { type RequestHead, type ResponseHead, uriOf } from "../../../http/message.ts";
 import { messageOf } from "../../../io/errors.ts";
+import { within } from "../../../io/within.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
 import { hashOf } from "../../../metadata/sources/balance.ts";
 import type { Backlog } from "../../invalidation/replication/backlog.ts";
@@ -10,30 +10,40 @@ import type { Journal } from "../../invalidation/replication/journal.ts";
 import type { Membership } from "../../invalidation/replication/membership.ts";
 import type { Count, Family } from "../../metrics/metrics.ts";
 import type { Services } from "../../options.ts";
-import type { PeerClient } from "../../peers/client.ts";
+import type { PeerClient, PeerResponse } from "../../peers/client.ts";
 import type { Peer } from "../../peers/peer-list.ts";
-import { within } from "../../peers/timing.ts";
-import type { Downstream, Upstream, UpstreamResult } from "../upstream.ts";
-import { askOwner, type Question } from "./ask.ts";
-import type { Asking } from "./asking.ts";
+import { proxyError } from "../../response.ts";
+import { type Continuation, type Interruption, resumable } from "../resume.ts";
+import type { Downstream, Staged, Upstream, UpstreamResult } from "../upstream.ts";
+import { askOwner, type OwnerRequest } from "./ask.ts";
+import { FramedBody } from "./frames.ts";
 import { type OwnerAnswer, ownerTimeoutMs } from "./messages.ts";
-import { objectKey, ownerOf } from "./ownership.ts";
-import { Popularity } from "./popularity.ts";
-import { resumable } from "./resume.ts";
+import { objectKey, ownerOf, type PendingFetches } from "./ownership.ts";
 
 export interface ShardParts {
   readonly membership: Membership;
   readonly journal: Journal;
   readonly backlog: Backlog;
   readonly client: PeerClient;
-  readonly asking: Asking;
+  readonly pending: PendingFetches;
 }
 
 type OwnerResponse = Extract<OwnerAnswer, { kind: "served" }>;
 
+/** For a request whose client has left. */
+const abandoned: UpstreamResult = {
+  kind: "unavailable",
+  response: proxyError(502, "connection_terminated"),
+  serveStale: false,
+};
+
+const hotFetches = 4;
+const hotWindowMs = 10_000;
+
 /** Turns a miss to the peer that owns the object, and to the origin when that is this pod, or fails. */
 export class Sharded implements Upstream {
-  readonly #popularity = new Popularity();
+  /** How often each object has been fetched from its owner, by its hash. */
+  readonly #popularity = new LRUCache<number, { fetches: number; since: number }>({ max: 20_000 });
   readonly #fetches: Family<"result", Count>;
 
   constructor(
@@ -50,34 +60,43 @@ export class Sharded implements Upstream {
   }
 
   async fetch(exchange: Exchange, request: RequestHead, downstream: Downstream): Promise<UpstreamResult> {
-    const question = { exchange, request, downstream };
-    const { membership, asking } = this.parts;
+    const ask = { exchange, request, downstream };
+    const { membership, pending } = this.parts;
     const now = this.services.clock.now();
-    const isSharded = isCacheable(question) && membership.syncState.inSync(now);
+    const isSharded = isCacheable(ask) && membership.syncState.inSync(now);
     if (!isSharded) return this.origin.fetch(exchange, request, downstream);
 
     const key = objectKey(exchange);
     const members = membership.peerList.members(now);
     const owner = ownerOf(key, membership.info, members);
-    const answer = owner && (await asking.during(key, () => this.#ask(owner, question)));
+    const answer = owner && (await pending.during(key, () => this.#ask(owner, ask)));
     if (typeof answer === "object") {
       this.#fetches.of({ result: "peer" }).value++;
       exchange.trace?.note("cache", `its owner ${owner?.address} answered: ${answer.served.cache}`);
       // Each slice counts on its own, or one reading of a large object would make it hot. So does each URI, since a
       // copy answers only the one that it was given for.
       const counted = `${key} ${uriOf(exchange.received)} ${request.headers.get("range")}`;
-      const hot = this.#popularity.count(hashOf(counted), now);
-      return this.#adopt(answer.served, answer.body, hot, question);
+      const hot = this.#isHot(hashOf(counted), now);
+      return this.#adopt(answer.served, answer.body, hot, ask);
     }
+    if (downstream.cancellation.cancelled) return abandoned;
     this.#fetches.of({ result: owner ? "detour" : "self" }).value++;
     if (owner) exchange.trace?.note("cache", `going round its owner ${owner.address}: ${answer}`);
     return this.origin.fetch(exchange, request, downstream);
   }
 
+  /** Counts a fetch, and says whether the object is asked for often enough to keep a copy beside the owner's. */
+  #isHot(hash: number, now: number): boolean {
+    const known = this.#popularity.get(hash);
+    if (known && now - known.since < hotWindowMs) return ++known.fetches >= hotFetches;
+    this.#popularity.set(hash, { fetches: 1, since: now });
+    return false;
+  }
+
   /** Gives the owner's response, or the reason for a detour. */
-  async #ask(owner: Peer, question: Question): Promise<{ served: OwnerResponse; body: IncomingMessage } | string> {
+  async #ask(owner: Peer, ask: OwnerRequest): Promise<{ served: OwnerResponse; body: PeerResponse } | string> {
     const { membership, journal, backlog, client } = this.parts;
-    const { received, request } = question.exchange;
+    const { received, request } = ask.exchange;
     // An object that has been invalidated here must not come back from a peer that has yet to hear of it.
     const concerns = (head: RequestHead): boolean =>
       backlog.mayConcern(`${head.scheme}://${head.authority}`, uriOf(head));
@@ -86,50 +105,65 @@ export class Sharded implements Upstream {
     try {
       // A sync may last as long as an event takes to complete, so none is awaited unless the owner needs it.
       for (let synced = false; ; synced = true) {
-        const { answer, body } = await askOwner(client, owner, question, positions);
+        const { answer, body } = await askOwner(client, owner, ask, positions);
         if (answer.kind === "served") return { served: answer, body };
-        body.resume();
+        body.cancel();
         if (answer.kind === "declined") return answer.reason;
         if (synced) throw new Error("it has not taken this pod's invalidations in time");
         await within(ownerTimeoutMs, membership.sync.with(owner));
       }
     } catch (error) {
-      if (!question.downstream.cancellation.cancelled) membership.sync.suspect(owner, error);
+      if (!ask.downstream.cancellation.cancelled) membership.sync.suspect(owner, error);
       return messageOf(error);
     }
   }
 
-  #adopt(served: OwnerResponse, incoming: IncomingMessage, hot: boolean, question: Question): UpstreamResult {
-    const { exchange } = question;
+  #adopt(served: OwnerResponse, incoming: PeerResponse, hot: boolean, ask: OwnerRequest): UpstreamResult {
+    const { exchange } = ask;
     const { head, cache, verdict, unavailable } = served;
     for (const [name, value] of served.variables) exchange.setVariable(name, value);
-    const response = { ...head, body: this.#bodyOf(head, incoming, question) };
+    const body = this.#bodyOf(served, incoming, ask);
+    const response = { ...head, body: Buffer.isBuffer(body) ? body : new ReadableBody(toReadable(body)) };
     if (served.final) return { kind: "final", response };
     if (unavailable) return { kind: "unavailable", response, ...unavailable };
-    const keep = (kept: ResponseHead) => ({ kind: "staged", head: kept, policy: exchange.policy }) as const;
-    return { kind: "answered", response, runStage: keep, owner: { cache, decision: verdict, hot } };
+    const runStage = (kept: ResponseHead): Staged => ({ kind: "staged", head: kept, policy: exchange.policy });
+    return { kind: "answered", response, runStage, owner: { cache, decision: verdict, hot } };
   }
 
-  #bodyOf(head: ResponseHead, incoming: IncomingMessage, question: Question): Body {
-    if (incoming.complete) {
-      const whole: Buffer | null = incoming.read();
-      incoming.resume();
-      return whole ?? noBody;
-    }
-    const mayRepeat = !head.headers.get("content-type")?.startsWith("text/event-stream");
-    return new ReadableBody(
-      resumable(head, incoming, async () => (mayRepeat ? this.#fetchAgain(question) : undefined)),
+  /** When the owner's body breaks off, the origin is asked once for the rest. */
+  #bodyOf({ head, framed }: OwnerResponse, incoming: PeerResponse, ask: OwnerRequest): Body {
+    const body = framed ? new FramedBody(incoming) : (incoming.whole ?? incoming);
+    if (Buffer.isBuffer(body) || head.headers.get("content-type")?.startsWith("text/event-stream")) return body;
+    let attempts = 0;
+    return resumable(head, body, async (interruption) =>
+      attempts++ > 0 || ask.downstream.cancellation.cancelled ? undefined : this.#fetchAgain(ask, interruption),
     );
   }
 
-  async #fetchAgain({ exchange, request, downstream }: Question): Promise<UpstreamResult | undefined> {
-    if (downstream.cancellation.cancelled) return undefined;
+  async #fetchAgain(ask: OwnerRequest, interruption: Interruption): Promise<Continuation | undefined> {
+    const { exchange, request, downstream } = ask;
     this.#fetches.of({ result: "detour" }).value++;
-    return this.origin.fetch(exchange, request, downstream);
+    const headers = interruption.requestHeaders(request.headers, false);
+    const again = await this.origin.fetch(exchange, { ...request, headers }, downstream);
+    const { status, body } = again.response;
+    let continuation: Continuation | undefined;
+    try {
+      // The owner's head has been through the origin-response stage, so the origin's is compared as that leaves it.
+      const whole = { status: status === 206 ? 200 : status, headers: again.response.headers };
+      const staged = again.kind === "answered" ? again.runStage(whole) : undefined;
+      if (staged?.kind === "final") discard(staged.response.body);
+      else if (staged?.head.status === 200) {
+        const head = { status: status === 206 ? 206 : 200, headers: staged.head.headers };
+        continuation = { ...head, body, restOnly: false, otherServer: false };
+      }
+    } finally {
+      if (!continuation) discard(body);
+    }
+    return continuation;
   }
 }
 
-function isCacheable({ exchange, request, downstream }: Question): boolean {
+function isCacheable({ exchange, request, downstream }: OwnerRequest): boolean {
   const isRead = request.method === "GET" || request.method === "HEAD";
   return isRead && !downstream.body && !downstream.upgrade && !exchange.policy.bypassCache;
 }

@@ -1,0 +1,51 @@
+// An owner's body as frames: a length in four bytes, and that many bytes. An empty frame is `validatorsChanged`.
+// A trailer would come too late for an asker that stores slices as they arrive, or stops reading before the end.
+import type { BodySink, BodyStream } from "../../../http/body.ts";
+
+export function frameHeader(length: number): Buffer {
+  const header = Buffer.allocUnsafe(4);
+  header.writeUInt32BE(length);
+  return header;
+}
+
+export class FramedBody implements BodyStream {
+  #sink: BodySink | undefined;
+  /** The bytes still to come of the current frame's header, and then of its content. */
+  #headerDue = 4;
+  #contentDue = 0;
+
+  constructor(private readonly frames: BodyStream) {}
+
+  start(sink: BodySink): void {
+    this.#sink = sink;
+    this.frames.start({ data: (chunk) => this.#read(chunk), end: () => sink.end(), fail: (error) => sink.fail(error) });
+  }
+
+  pause(): void {
+    this.frames.pause();
+  }
+
+  resume(): void {
+    this.frames.resume();
+  }
+
+  cancel(): void {
+    this.#sink = undefined;
+    this.frames.cancel();
+  }
+
+  #read(chunk: Buffer): void {
+    for (let at = 0; at < chunk.length; ) {
+      if (this.#headerDue > 0) {
+        this.#contentDue = this.#contentDue * 256 + chunk.readUInt8(at++);
+        if (--this.#headerDue === 0 && this.#contentDue === 0) this.#sink?.validatorsChanged?.();
+      } else {
+        const content = chunk.subarray(at, at + this.#contentDue);
+        at += content.length;
+        this.#contentDue -= content.length;
+        this.#sink?.data(content);
+      }
+      if (this.#headerDue + this.#contentDue === 0) this.#headerDue = 4;
+    }
+  }
+}
