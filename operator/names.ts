@@ -26,6 +26,11 @@ export function sidecarPeersName(site: string): string {
   return `${site}-stagecache`;
 }
 
+/** The headless Service that lists a sidecar Site's ready pods. Its name is no longer than the other's. */
+export function sidecarReadyName(site: string): string {
+  return `${site}-sc-ready`;
+}
+
 /** Why a sidecar Site cannot have this name, which must also do for its Service. */
 export function sidecarNameFault(site: string): string | undefined {
   if (/^[a-z][a-z0-9-]{0,51}$/.test(site)) return undefined;

@@ -16,6 +16,7 @@ import {
   sidecarAdminPort,
   sidecarConfigName,
   sidecarPeersName,
+  sidecarReadyName,
 } from "../names.ts";
 import { sites } from "../resources.ts";
 import type { Settings } from "../settings.ts";
@@ -51,6 +52,10 @@ export function peersName(site: SiteName): SiteName {
   return { namespace: site.namespace, name: sidecarPeersName(site.name) };
 }
 
+export function readyName(site: SiteName): SiteName {
+  return { namespace: site.namespace, name: sidecarReadyName(site.name) };
+}
+
 export function configMapOf(publication: Publication, fleet: Fleet): ConfigMap {
   const { site, mode, hosts, origins } = publication;
   const annotations = {
@@ -79,6 +84,12 @@ export function peerServiceOf(publication: Publication, fleet: Fleet): Service {
     ports: [{ name: "admin", port: sidecarAdminPort.port }],
   };
   return { metadata: metadataOf(publication, fleet, peersName(publication.site)), spec };
+}
+
+/** For `--ready-peers`. */
+export function readyServiceOf(publication: Publication, fleet: Fleet): Service {
+  const { publishNotReadyAddresses: _, ...spec } = peerServiceOf(publication, fleet).spec as Record<string, unknown>;
+  return { metadata: metadataOf(publication, fleet, readyName(publication.site)), spec };
 }
 
 function metadataOf(

@@ -18,6 +18,8 @@ import {
   peerServiceOf,
   peersName,
   readPublication,
+  readyName,
+  readyServiceOf,
   type SiteName,
   secretOf,
 } from "./publication.ts";
@@ -70,6 +72,7 @@ export class Publisher {
         await this.#ensure(publishedSecrets, peerKeysOf(publication, this.fleet, await this.#peerKeys(site))),
       );
       results.push(await this.#ensure(services, peerServiceOf(publication, this.fleet)));
+      results.push(await this.#ensure(services, readyServiceOf(publication, this.fleet)));
     }
     // The Secret comes before the ConfigMap that needs it, and goes after it.
     if (secret) results.push(await this.#ensure(publishedSecrets, secret));
@@ -93,6 +96,7 @@ export class Publisher {
     await this.#remove(publishedSecrets, name, site);
     if (mode === "fleet") return;
     await this.#remove(services, peersName(site), site);
+    await this.#remove(services, readyName(site), site);
     await this.#remove(publishedSecrets, peersName(site), site);
   }
 

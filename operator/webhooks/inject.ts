@@ -2,7 +2,14 @@ import type { KubeClient } from "../../kube/client.ts";
 import { classLabel, siteLabel } from "../../kube/labels.ts";
 import type { Container, Pod } from "../../kube/objects.ts";
 import { classOfSite } from "../class.ts";
-import { sidecarAdminPort, sidecarConfigName, sidecarName, sidecarNameFault, sidecarPeersName } from "../names.ts";
+import {
+  sidecarAdminPort,
+  sidecarConfigName,
+  sidecarName,
+  sidecarNameFault,
+  sidecarPeersName,
+  sidecarReadyName,
+} from "../names.ts";
 import { sites } from "../resources.ts";
 import type { Addition, AdmissionRequest, Verdict } from "./admission.ts";
 
@@ -120,6 +127,7 @@ function sidecar(namespace: string, site: string, open: readonly OpenListener[],
       ...open.map(({ flag, port }) => `${flag}=:${port}`),
       `--token-file=${keysMount.mountPath}/token`,
       `--peers=dns:${sidecarPeersName(site)}.${namespace}.svc.${settings.clusterDomain}`,
+      `--ready-peers=dns:${sidecarReadyName(site)}.${namespace}.svc.${settings.clusterDomain}`,
       `--peer-key-file=${keysMount.mountPath}/peer-key`,
       `--cdn-id=${site}.${namespace}.stagecache`,
     ],
