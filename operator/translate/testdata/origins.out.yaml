@@ -11,7 +11,7 @@
     - the origin db.other is in the namespace "other", which the operator's --allow-origin-namespaces does not list
     - the origin db-0.db.other is in the namespace "other", which the operator's --allow-origin-namespaces does not list
     - the origin unborn.other.svc is in the namespace "other", which the operator's --allow-origin-namespaces does not list
-    - the origin db.other.svc.cluster.local is in the namespace "other", which the operator's --allow-origin-namespaces does not list
+    - the origin db.other.svc.cluster.local. is in the namespace "other", which the operator's --allow-origin-namespaces does not list
     - the origin 10-244-0-9.other.pod.cluster.local is in the namespace "other", which the operator's --allow-origin-namespaces does not list
     - the origin 10.96.0.7 is in the namespace "other", which the operator's --allow-origin-namespaces does not list
     - the origin ::ffff:a60:7 is in the namespace "other", which the operator's --allow-origin-namespaces does not list
