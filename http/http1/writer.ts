@@ -44,7 +44,11 @@ export class MessageWriter {
   /** Every write so far was done at once. That is never so with TLS. */
   #immediate = true;
 
-  constructor(private readonly socket: Writable) {}
+  /** @param onWritten is called as each write is done */
+  constructor(
+    private readonly socket: Writable,
+    private readonly onWritten?: () => void,
+  ) {}
 
   /** Starts a message. The head's own fields must state the framing. */
   head(text: string, chunked: boolean): void {
@@ -73,7 +77,8 @@ export class MessageWriter {
     const { socket } = this;
     const before = this.#head + prefix;
     this.#head = "";
-    if (bytes.length === 0) return before === "" ? !socket.writableNeedDrain : socket.write(before, "latin1");
+    if (bytes.length === 0)
+      return before === "" ? !socket.writableNeedDrain : socket.write(before, "latin1", this.onWritten);
 
     const size = before.length + bytes.length + suffix.length;
     if (size > maxJoinedBytes) return this.#writeApart(before, bytes, suffix);
@@ -82,7 +87,7 @@ export class MessageWriter {
     if (before !== "") joined.write(before, 0, "latin1");
     joined.set(bytes, before.length);
     if (suffix !== "") joined.write(suffix, size - suffix.length, "latin1");
-    const more = socket.write(joined);
+    const more = socket.write(joined, this.onWritten);
     if (shared && socket.writableLength > 0) {
       // The socket will read the rest later, so it keeps that Buffer.
       scratch = Buffer.allocUnsafeSlow(maxJoinedBytes);
@@ -96,8 +101,11 @@ export class MessageWriter {
     const kept = retain(bytes);
     socket.cork();
     if (before !== "") socket.write(before, "latin1");
-    socket.write(kept, () => release(kept));
-    if (after !== "") socket.write(after, "latin1");
+    socket.write(kept, () => {
+      release(kept);
+      this.onWritten?.();
+    });
+    if (after !== "") socket.write(after, "latin1", this.onWritten);
     socket.uncork();
     // A corked write asks for a pause by its size alone, though the kernel may since have taken it all.
     return socket.writableLength === 0 || !socket.writableNeedDrain;

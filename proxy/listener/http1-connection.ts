@@ -56,10 +56,12 @@ export class Http1Connection extends Connection implements RequestEvents {
 
   constructor(socket: Socket, peer: ClientAddress, context: ConnectionContext) {
     super(socket, peer, context);
-    this.writer = new MessageWriter(socket);
+    const onDrain = (): void => void (socket.writableLength === 0 && this.#onDrain());
+    // A TLS server's sockets cannot be given a low high-water mark, so they report no `drain` after a small write.
+    this.writer = new MessageWriter(socket, this.scheme === "https" ? onDrain : undefined);
+    if (this.scheme === "http") socket.on("drain", onDrain);
     socket
       .on("data", (bytes: Buffer) => this.#onInput(bytes))
-      .on("drain", () => this.#onDrain())
       .on("end", () => this.#onInputEnd())
       .on("close", () => this.#onSocketClose());
     this.advance();

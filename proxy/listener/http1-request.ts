@@ -94,7 +94,7 @@ export class Http1Request extends ClientRequest {
    */
   probe(): number {
     const ahead = this.#probes > 0 ? "" : this.next === "head" ? "H" : this.next === "chunk" ? "0" : "";
-    this.connection.socket.write(ahead, "latin1");
+    this.connection.socket.write(ahead, "latin1", () => this.connection.advance());
     return ++this.#probes;
   }
 

@@ -91,7 +91,6 @@ export class Listeners {
   async tlsServer(contextFor: (name: string) => SecureContext | undefined): Promise<TlsServer> {
     const { Http2Connection } = await import("./http2.ts");
     const server = createTlsServer({
-      ...socketOptions,
       ALPNProtocols: ["h2", "http/1.1"],
       handshakeTimeout: this.context.clientTimeoutMs,
       SNICallback: (name, done) => done(null, contextFor(normaliseServerName(name))),
