@@ -4,11 +4,10 @@ import { text } from "node:stream/consumers";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { parseAddress } from "../../io/address.ts";
 import { sources, startEdge, startOrigin } from "../kit/index.ts";
+import { head, statusesOf } from "./wire.ts";
 
-const head = (line: string, ...fields: string[]) => [`${line} HTTP/1.1`, "Host: a", ...fields, "", ""].join("\r\n");
 const close = "Connection: close";
 const offer = (protocol: string) => ["Connection: upgrade", `Upgrade: ${protocol}`];
-const statusesOf = (answer: string) => [...answer.matchAll(/HTTP\/1\.1 (\d+)/g)].map(([, status]) => Number(status));
 const cacheable = { "cache-control": "max-age=60" };
 
 describe("pipelined requests", () => {
