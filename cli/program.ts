@@ -6,6 +6,7 @@ import { addExplainCommand } from "./explain/command.ts";
 import { addInvalidateCommand } from "./invalidate.ts";
 import { addOperatorCommand } from "./operator.ts";
 import { addProxyCommand } from "./proxy.ts";
+import { addSignCommand } from "./sign.ts";
 import { addValidateCommand } from "./validate.ts";
 
 const afterword = `
@@ -31,5 +32,6 @@ export function createProgram(): Command {
   addExplainCommand(program);
   addConvertCommand(program);
   addInvalidateCommand(program);
+  addSignCommand(program);
   return program;
 }

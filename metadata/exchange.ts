@@ -2,6 +2,8 @@ import type { RequestHead, ResponseHead } from "../http/message.ts";
 import type { AclSlot } from "./access/acl.ts";
 import type { Value } from "./expressions/values.ts";
 import type { Policy } from "./policy.ts";
+import type { Token } from "./signing/tokens.ts";
+import type { Grant, RefusalReason } from "./signing/verifier.ts";
 import type { Route } from "./site.ts";
 import type { DeferredTransforms } from "./stages/rule.ts";
 import type { Trace } from "./trace.ts";
@@ -19,13 +21,19 @@ export class Exchange {
   deferred: readonly DeferredTransforms[] = none;
   /** The types of ACL by which a rule has allowed the request. No later ACL of these types is asked. */
   allowedBy: readonly AclSlot[] = none;
+  /** The tokens of signed URLs, which `openExchange` has cut out of the request. */
+  tokens: readonly Token[] = none;
+  /** What the token that let the request in allows. */
+  grant: Grant | undefined = undefined;
+  /** Why the rate limit or the token check has refused the request. */
+  refusal: RefusalReason | "rate-limit" | undefined = undefined;
   /** The client's side, which holds the variables of both. */
   #clientSide: Exchange = this;
   #variables: Map<string, Value> | undefined = undefined;
 
   constructor(
     readonly route: Route,
-    /** As the client sent it. */
+    /** As the client sent it, but for its tokens. */
     readonly received: RequestHead,
     /** When it arrived, in milliseconds since 1970. */
     readonly time: number,

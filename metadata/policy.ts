@@ -1,9 +1,11 @@
 import type { RequestHead, Scheme } from "../http/message.ts";
 import type { Acl } from "./access/acl.ts";
 import type { Cors } from "./access/cors.ts";
+import type { RateLimit } from "./access/rate-limit.ts";
 import type { CachePolicy, NegativeCachePolicy, StaleContentPolicy } from "./caching/policy.ts";
 import type { StageName } from "./compile/context.ts";
 import type { Exchange } from "./exchange.ts";
+import type { UriSigning } from "./signing/verifier.ts";
 import type { SourceSet } from "./sources/source.ts";
 import type { RuleGroup } from "./stages/rule.ts";
 import type { SetVariable } from "./types/set-variable.ts";
@@ -41,6 +43,10 @@ export interface Policy {
   readonly "MI.TimeWindowACL"?: Acl;
   readonly "MI.TimeWindowACLExtended"?: Acl;
   readonly "MI.ProtocolACL"?: Acl;
+  /** MI.UriSigning, MI.DeliveryAuthorization, MI.ClientAuthMetadata or QW.QwiltUrlsigning. */
+  readonly uriSigning?: UriSigning;
+  /** Stagecache.RateLimit. */
+  readonly rateLimit?: RateLimit;
 
   // Caching
 

@@ -1,5 +1,6 @@
 import type { RequestHead } from "../http/message.ts";
 import type { Policy } from "./policy.ts";
+import type { TokenLocation } from "./signing/tokens.ts";
 
 /** The unit of configuration, failure and tenancy: a Site resource, or one host of a bare HostIndex. */
 export interface Site {
@@ -13,6 +14,8 @@ export interface Site {
   readonly hosts: readonly string[];
   /** Every policy that can come into force: those of its hosts and paths, and what each rule overrides. */
   readonly policies: readonly Policy[];
+  /** Of every policy, since a token must be cut out before it is known which path the request is for. */
+  readonly tokenLocations: readonly TokenLocation[];
   readonly resource?: SiteResource;
   /** PEM. */
   readonly tls?: { readonly certificate: string; readonly key: string };
@@ -35,6 +38,8 @@ export interface Route {
   readonly policy: Policy;
   /** The policy of the path that a lax origin would read (`//admin`), where that is another. Its ACLs apply too. */
   readonly lookalike?: Policy;
+  /** The route of another path of the same host. */
+  routeOf(path: string): Route;
 }
 
 /** A whole configuration. It never changes: a reload makes another, and a request keeps the one that it began with. */

@@ -1,8 +1,9 @@
 import { discard } from "../http/body.ts";
 import type { SyntheticResponse } from "../http/message.ts";
-import { checkAccess } from "../metadata/access/check.ts";
+import type { RateLimiter } from "../metadata/access/rate-limit.ts";
+import { admit } from "../metadata/admit.ts";
 import type { Exchange } from "../metadata/exchange.ts";
-import { clientRequestStage, clientResponseStage } from "../metadata/stages/run.ts";
+import { clientResponseStage } from "../metadata/stages/run.ts";
 import { fallbackRedirect } from "../metadata/types/fallback-target.ts";
 import type { Cache } from "./cache/cache.ts";
 import { withExternalPolicy } from "./cache/delivery/presentation.ts";
@@ -22,20 +23,15 @@ export class Pipeline {
     private readonly upstream: Upstream,
     /** False while this pod may have missed an invalidation. */
     private readonly mayUseCache: (time: number) => boolean,
+    private readonly limiter?: RateLimiter,
   ) {}
 
   /** A hit is answered without a promise. Throws or rejects with an EvaluationError when an expression fails. */
   serve(exchange: Exchange, downstream: Downstream): EdgeResponse | Promise<EdgeResponse> {
-    const refusal = this.admit(exchange);
+    const refusal = admit(exchange, this.limiter);
     if (refusal) return { status: refusal.status, headers: refusal.headers, body: refusal.body, final: true };
     const served = this.obtain(exchange, downstream);
     return served instanceof Promise ? deliverLater(exchange, served) : deliver(exchange, served);
-  }
-
-  /** Gives a response when the request ends here. */
-  admit(exchange: Exchange): SyntheticResponse | undefined {
-    exchange.trace?.note("route", `site ${exchange.route.site.label}, by ${exchange.route.matched.join(" > ")}`);
-    return clientRequestStage(exchange) ?? checkAccess(exchange);
   }
 
   /** The response as the client-response stage will find it. The owner of a shard stops here. */

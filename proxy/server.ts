@@ -2,7 +2,8 @@ import { createHash, randomBytes } from "node:crypto";
 import { formatAddress, listen } from "../io/address.ts";
 import { Closers } from "../io/closers.ts";
 import { processLimits } from "../io/limits.ts";
-import { Exchange } from "../metadata/exchange.ts";
+import { RateLimiter } from "../metadata/access/rate-limit.ts";
+import { admit, openExchange } from "../metadata/admit.ts";
 import type { Snapshot } from "../metadata/site.ts";
 import { adminServer } from "./admin/server.ts";
 import { statusOf } from "./admin/status.ts";
@@ -121,14 +122,14 @@ async function openParts(options: ProxyOptions, services: Services, closers: Clo
 
   // As an object's owner, this pod asks the origin and no further peer.
   const asOwner = new Pipeline(cache, origin, inSync);
-  fleet.serveOwned((received) => {
+  fleet.serveOwned((received, tokens) => {
     const route = configuration.snapshot.route(received);
-    const exchange = route && new Exchange(route, received, services.clock.now(), undefined);
-    if (!exchange || asOwner.admit(exchange)) return undefined;
+    const exchange = route && openExchange(route, received, services.clock.now(), undefined, tokens);
+    if (!exchange || admit(exchange)) return undefined;
     return { exchange, serve: (downstream) => asOwner.obtain(exchange, downstream) };
   });
 
-  const pipeline = new Pipeline(cache, fleet.sharded(origin), inSync);
+  const pipeline = new Pipeline(cache, fleet.sharded(origin), inSync, new RateLimiter());
   return { configuration, pipeline, store, sources, fleet, requestMetrics, cdnId };
 }
 

@@ -1,3 +1,7 @@
+import { generateKeyPairSync } from "node:crypto";
+import { parseKeys } from "../../metadata/signing/keys.ts";
+import { signUrl } from "../../metadata/signing/sign.ts";
+
 const metadata = (type: string, value: object): object => ({
   "generic-metadata-type": type,
   "generic-metadata-value": value,
@@ -31,9 +35,27 @@ const tenRules = {
   ],
 };
 
-/** A HostIndex for one host. */
+const keys = JSON.stringify({
+  keys: [{ ...generateKeyPairSync("ec", { namedCurve: "P-256" }).privateKey.export({ format: "jwk" }), kid: "bench" }],
+});
+
+/** A path with a token for a pattern, as a player has one. */
+export function signedPath(host: string, path: string): string {
+  const regex = `http://${host}/.*`;
+  return signUrl(`http://${host}${path}`, parseKeys(keys), { now: Date.now(), expires: 86_400, regex }).slice(
+    `http://${host}`.length,
+  );
+}
+
+export function signedSiteFile(host: string, originPort: number): string {
+  return hostIndex(host, originPort, [metadata("MI.UriSigning", { keys })]);
+}
+
 export function siteFile(host: string, originPort: number, rules: boolean): string {
+  return hostIndex(host, originPort, rules ? [metadata("MI.ProcessingStages", tenRules)] : []);
+}
+
+function hostIndex(host: string, originPort: number, list: readonly object[]): string {
   const source = metadata("MI.SourceMetadataExtended", { sources: [{ endpoints: [`127.0.0.1:${originPort}`] }] });
-  const list = rules ? [source, metadata("MI.ProcessingStages", tenRules)] : [source];
-  return JSON.stringify({ hosts: [{ host, "host-metadata": { metadata: list } }] });
+  return JSON.stringify({ hosts: [{ host, "host-metadata": { metadata: [source, ...list] } }] });
 }

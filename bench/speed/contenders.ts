@@ -1,11 +1,11 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { siteFile } from "./configuration.ts";
+import { signedSiteFile, siteFile } from "./configuration.ts";
 import { startNginxCache } from "./nginx.ts";
 import { cores, freePort, type Server, startServer } from "./processes.ts";
 
-export type Name = "stagecache" | "stagecache, empty" | "node:http2" | "Varnish" | "nginx";
+export type Name = "stagecache" | "stagecache, empty" | "stagecache, plain" | "node:http2" | "Varnish" | "nginx";
 
 export interface Setup {
   readonly memoryMebibytes: number;
@@ -13,6 +13,8 @@ export interface Setup {
   readonly sites?: number;
   /** The server's port is then that of HTTPS. */
   readonly tls?: boolean;
+  /** Adds the host `signed.test`, which needs a token. */
+  readonly signed?: boolean;
 }
 
 export interface Edge extends Server {
@@ -32,12 +34,13 @@ export class Contenders {
   ) {}
 
   /** It has the hosts `plain.test`, `rules.test`, and `s0.test` onward to make up `sites`. */
-  async stagecache({ memoryMebibytes, diskMebibytes, sites = 2, tls }: Setup): Promise<Edge> {
+  async stagecache({ memoryMebibytes, diskMebibytes, sites = 2, tls, signed }: Setup): Promise<Edge> {
     const [config, home] = [this.#home(), this.#home()];
     const hosts = ["plain.test", "rules.test", ...Array.from({ length: sites - 2 }, (_, index) => `s${index}.test`)];
     for (const host of hosts) {
       writeFileSync(join(config, `${host}.json`), siteFile(host, this.origin.port, host !== "plain.test"));
     }
+    if (signed) writeFileSync(join(config, "signed.test.json"), signedSiteFile("signed.test", this.origin.port));
     writeFileSync(join(home, "tokens"), token);
     const [port, admin] = [await freePort(), `127.0.0.1:${await freePort()}`];
     const [cert, key] = tls ? certificateIn(home) : [];

@@ -1,3 +1,4 @@
+import { signedPath } from "./configuration.ts";
 import type { Contenders, Name, Setup } from "./contenders.ts";
 import type { Traffic } from "./measure.ts";
 import type { Server } from "./processes.ts";
@@ -5,6 +6,8 @@ import type { Server } from "./processes.ts";
 export interface Load {
   readonly title: string;
   readonly traffic: Traffic;
+  /** What the peers get, if that differs. */
+  readonly peerTraffic?: Traffic;
   readonly setup: Setup;
   /** By count, so that a slower server is as warm as a faster one. */
   readonly warmUpRequests: number;
@@ -25,6 +28,10 @@ function load(title: string, traffic: Traffic, goal: number, peers: Name[], othe
 export const loads: readonly Load[] = [
   load("1 KiB hit", one("/1k/a"), 1, ["nginx", "Varnish"]),
   load("1 KiB hit, ten rules", one("/1k/a", "rules.test"), 1, ["Varnish"]),
+  load("1 KiB hit, signed URL", one(signedPath("signed.test", "/1k/a"), "signed.test"), 1.3, ["stagecache, plain"], {
+    setup: { ...roomy, signed: true },
+    peerTraffic: one("/1k/a"),
+  }),
   load("100 KiB hit", one("/100k/a"), 0.9, ["Varnish", "nginx"], { warmUpRequests: 15_000 }),
   load("1 MiB hit", one("/1m/a"), 1, ["Varnish", "nginx"], { warmUpRequests: 4000 }),
   load("1 KiB uncacheable", one("/private/a"), 0.45, ["Varnish", "nginx"], { warmUpRequests: 15_000 }),

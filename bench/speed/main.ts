@@ -58,19 +58,20 @@ async function warmUp(server: Server, { traffic, warmUpRequests }: Load): Promis
 
 /** Each load has new servers, unless it is given the proxy to measure. */
 async function run(load: Load, given?: Server): Promise<Result> {
-  const { title, traffic, setup } = load;
+  const { title, setup } = load;
+  const trafficFor = (name: Name): Load["traffic"] => (name !== "stagecache" && load.peerTraffic) || load.traffic;
   const entrants: [Name, Server][] = [["stagecache", given ?? (await contenders.stagecache(setup))]];
   for (const name of flags.quick ? load.peers.slice(0, 1) : load.peers) {
     entrants.push([name, await start(contenders, name, setup)]);
   }
   const samples = new Map(entrants.map(([name]): [Name, Sample[]] => [name, []]));
   progress(`${title}: warming up`);
-  for (const [, server] of entrants) await warmUp(server, load);
+  for (const [name, server] of entrants) await warmUp(server, { ...load, traffic: trafficFor(name) });
   for (let round = 1; round <= rounds; round++) {
     for (const [name, server] of round % 2 ? entrants : entrants.toReversed()) {
       // A server idles while the others are measured, and Node then shrinks its heap and takes a moment to get going.
-      if (!flags.quick) await drive(server, traffic, 1);
-      samples.get(name)?.push(await measure(server, origin, traffic, seconds));
+      if (!flags.quick) await drive(server, trafficFor(name), 1);
+      samples.get(name)?.push(await measure(server, origin, trafficFor(name), seconds));
     }
   }
   for (const [, server] of entrants) if (server !== given) await server.stop();

@@ -2,7 +2,9 @@ import { discard } from "../../http/body.ts";
 import type { RequestHead, ResponseHead } from "../../http/message.ts";
 import { Cancellation } from "../../io/cancellation.ts";
 import { createLog } from "../../io/log.ts";
-import { Exchange } from "../../metadata/exchange.ts";
+import { RateLimiter } from "../../metadata/access/rate-limit.ts";
+import { openExchange } from "../../metadata/admit.ts";
+import type { Exchange } from "../../metadata/exchange.ts";
 import { EvaluationError } from "../../metadata/expressions/errors.ts";
 import type { Snapshot } from "../../metadata/site.ts";
 import type { Trace, TraceStep } from "../../metadata/trace.ts";
@@ -46,10 +48,15 @@ export async function rehearse(snapshot: Snapshot, scene: Scene): Promise<Explan
   const steps: { step: TraceStep; text: string }[] = [];
   const trace: Trace = { note: (step, text) => steps.push({ step, text }) };
   const sources = new StandInSources(scene.originResponse);
-  const outcome = route
-    ? await serve(new Exchange(route, request, scene.time, trace), sources, scene)
-    : unknownHost(request, snapshot);
-  return { request, site: route?.site.label, steps: [...steps], originRequest: sources.asked, outcome };
+  const exchange = route && openExchange(route, request, scene.time, trace);
+  const outcome = exchange ? await serve(exchange, sources, scene) : unknownHost(request, snapshot);
+  return {
+    request: exchange?.received ?? request,
+    site: route?.site.label,
+    steps: [...steps],
+    originRequest: sources.asked,
+    outcome,
+  };
 }
 
 function unknownHost({ host }: RequestHead, { sites }: Snapshot): Outcome {
@@ -86,5 +93,5 @@ async function openPipeline(sources: StandInSources, { time, storeSetCookie }: S
   const services = { ...basics, budget: new Budget(Infinity, basics) };
   const store: CacheStore = await openStore({ memoryBytes: 256 * 2 ** 20 }, services);
   const cache = new Cache(store, { storeSetCookie, onInvalidation: async () => {} }, services);
-  return new Pipeline(cache, new Origin(sources, "stagecache"), () => true);
+  return new Pipeline(cache, new Origin(sources, "stagecache"), () => true, new RateLimiter());
 }

@@ -63,6 +63,13 @@ export class AddressSet {
   }
 }
 
+/** An IPv4 address itself, or the /64 of an IPv6 address, all of which one subscriber can use. */
+export function subscriberOf(ip: string): string {
+  if (!ip.includes(":") || !isIPv6(ip)) return ip;
+  const address = ipv6Number(ip);
+  return `${[112n, 96n, 80n, 64n].map((shift) => ((address >> shift) & 0xffffn).toString(16)).join(":")}::/64`;
+}
+
 function merged(ranges: readonly AddressRange[]): AddressRange[] {
   const disjoint: AddressRange[] = [];
   for (const range of ranges.toSorted((a, b) => (a.first < b.first ? -1 : Number(a.first > b.first)))) {

@@ -7,7 +7,7 @@ import { framed } from "../stages/synthetic.ts";
 import type { TraceStep } from "../trace.ts";
 import { type Acl, type AclRule, aclsOf } from "./acl.ts";
 
-const forbidden = framed(
+export const forbidden = framed(
   403,
   HeaderList.of({ "Cache-Control": "no-store", "Proxy-Status": "stagecache; error=http_request_denied" }),
   Buffer.from("403 Forbidden\n"),

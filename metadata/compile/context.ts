@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import type { Policy } from "../policy.ts";
 import type { FieldPath } from "../schema/reader.ts";
+import type { Purpose } from "./options.ts";
 
 export type StageName = "client-request" | "origin-request" | "origin-response" | "client-response";
 
@@ -25,9 +26,15 @@ export interface GeoIp {
   locate(ip: string): GeoLocation;
 }
 
+export interface SecretNeed {
+  /** The Site serves without it, and refuses the requests that need it. */
+  readonly optional?: boolean;
+}
+
 /** One field of a document, and all that compiling it may ask or say. After an error the result is thrown away. */
 export interface CompileContext {
   readonly placement: Placement;
+  readonly purpose: Purpose;
 
   /** The context of a part. Give names and indexes as the schema's output has them, whatever was written. */
   at(...path: FieldPath): CompileContext;
@@ -50,5 +57,8 @@ export interface CompileContext {
   /** The GeoIP database. Without one, this reports what that means here: an error, a warning or nothing. */
   geoip(): GeoIp | undefined;
   /** A secret's value. Without it, this reports what that means here. A rotated secret is compiled anew. */
-  secret(storeId: string, path: string): string | undefined;
+  secret(storeId: string, path: string, need?: SecretNeed): string | undefined;
+
+  /** A name for an object with these settings. It differs from all others in the Site, and other edits leave it alone. */
+  identify(settings: readonly unknown[]): string;
 }

@@ -19,7 +19,14 @@ export interface MetadataType<Value = unknown> extends Definition<Value> {
   readonly outranks?: readonly string[];
   /** Types that may not stand in one list with this one. */
   readonly excludes?: readonly string[];
+  /** Why this value cannot be enforced, if so. It then counts as an unsupported type does. */
+  unsupported?(written: Readonly<Record<string, unknown>>): Unsupported | undefined;
   compile(value: Value, context: CompileContext): Policy;
+}
+
+export interface Unsupported {
+  readonly cause: string;
+  readonly fix?: string | undefined;
 }
 
 /** A part of another object. Alone, `validate` checks it as a fragment and a proxy refuses it. */

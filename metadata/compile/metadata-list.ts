@@ -1,8 +1,8 @@
 import type { Policy } from "../policy.ts";
-import { quote } from "../schema/reader.ts";
+import { isRecord, quote } from "../schema/reader.ts";
 import { stageOf } from "../stages/placement.ts";
 import { adviceOnUnsupported } from "../types/unsupported.ts";
-import type { MetadataType, Subobject } from "./define.ts";
+import type { MetadataType, Subobject, Unsupported } from "./define.ts";
 import { envelope } from "./envelope.ts";
 import { findDefinition, nearestType } from "./registry.ts";
 import type { SiteContext } from "./site-context.ts";
@@ -48,13 +48,15 @@ function compileEntry(written: unknown, context: SiteContext): Entry | undefined
   const name = entry["generic-metadata-type"];
   const value = entry["generic-metadata-value"];
   const definition = entry.incomprehensible ? undefined : findDefinition(name);
-  if (definition?.kind === "type") {
+  const unsupported = definition?.kind === "type" && isRecord(value) ? definition.unsupported?.(value) : undefined;
+  if (definition?.kind === "type" && !unsupported) {
     const inner = context.at("generic-metadata-value");
     const parsed = inner.parse(definition.schema, value);
     return { type: definition, policy: parsed === undefined ? {} : definition.compile(parsed, inner), context };
   }
-  if (definition) checkSubobject(definition, value, context);
-  else reportUnsupported(name, entry.incomprehensible, entry["mandatory-to-enforce"], context);
+  if (definition?.kind === "subobject") checkSubobject(definition, value, context);
+  else
+    reportUnsupported(unsupported ?? whyUnknown(name, entry.incomprehensible), entry["mandatory-to-enforce"], context);
   return undefined;
 }
 
@@ -70,15 +72,15 @@ function checkSubobject(subobject: Subobject, value: unknown, context: SiteConte
   if (parsed !== undefined) subobject.check?.(parsed, inner);
 }
 
-function reportUnsupported(name: string, incomprehensible: boolean, mandatory: boolean, context: SiteContext): void {
-  const { cause, fix } = incomprehensible ? { cause: `${quote(name)} is marked incomprehensible` } : whyUnknown(name);
+function reportUnsupported({ cause, fix }: Unsupported, mandatory: boolean, context: SiteContext): void {
   const named = context.at("generic-metadata-type");
   const otherwise = 'remove it, or set "mandatory-to-enforce": false to have it ignored';
   if (mandatory) named.error(cause, { fix: fix ?? otherwise });
   else named.warn(`${cause}, so it is ignored`, { fix });
 }
 
-function whyUnknown(name: string): { cause: string; fix?: string | undefined } {
+function whyUnknown(name: string, incomprehensible: boolean): Unsupported {
+  if (incomprehensible) return { cause: `${quote(name)} is marked incomprehensible` };
   const advice = adviceOnUnsupported(name);
   if (advice !== undefined) return { cause: `${quote(name)} is not supported`, fix: advice };
   const meant = nearestType(name);

@@ -1,4 +1,4 @@
-import type { GeoIp } from "./context.ts";
+import type { GeoIp, SecretNeed } from "./context.ts";
 
 export type SecretLookup = (storeId: string, key: string) => string | undefined;
 
@@ -22,7 +22,7 @@ export interface CompileOptions extends CompileEnvironment {
 }
 
 /** A secret that a Site refers to, as it was found. */
-export interface SecretUse {
+export interface SecretUse extends SecretNeed {
   readonly storeId: string;
   readonly key: string;
   readonly value: string | undefined;

@@ -2,9 +2,9 @@ import type { z } from "zod";
 import { compileRegexField } from "../expressions/field.ts";
 import type { Policy } from "../policy.ts";
 import { compileGlob } from "../routing/glob.ts";
-import type { Branch, RouteTree } from "../routing/route-tree.ts";
+import { type Branch, findRoute, type RouteTree } from "../routing/route-tree.ts";
 import { type patternMatch, quote } from "../schema/index.ts";
-import type { Site } from "../site.ts";
+import type { Route, Site } from "../site.ts";
 import { compileList } from "./metadata-list.ts";
 import type { SiteContext } from "./site-context.ts";
 import { hostIndex, hostMatch, hostMetadata, pathMatch } from "./structure.ts";
@@ -41,16 +41,25 @@ export function compileHosts(written: unknown, site: Site, context: SiteContext)
       here.at("host").warn(`${host} is listed twice, and only the first counts`);
       continue;
     }
-    trees.set(host, treeOf(level, site, [host]));
+    trees.set(host, hostTree(level, site, host));
     if (level.policy.wildcardSubdomains && !host.startsWith("*")) subdomains.set(`*.${host}`, level);
   }
-  for (const [host, level] of subdomains) if (!trees.has(host)) trees.set(host, treeOf(level, site, [host]));
+  for (const [host, level] of subdomains) if (!trees.has(host)) trees.set(host, hostTree(level, site, host));
   return trees;
 }
 
-function treeOf({ policy, paths }: Level, site: Site, matched: readonly string[]): RouteTree {
-  const branches = paths.map((path) => ({ ...treeOf(path, site, [...matched, path.written]), pattern: path.pattern }));
-  return { route: { site, matched, policy }, branches };
+function hostTree(level: Level, site: Site, host: string): RouteTree {
+  const tree: RouteTree = treeOf(level, [host], { site, routeOf: (path) => findRoute(tree, path) });
+  return tree;
+}
+
+function treeOf(
+  { policy, paths }: Level,
+  matched: readonly string[],
+  host: Pick<Route, "site" | "routeOf">,
+): RouteTree {
+  const branches = paths.map((path) => ({ ...treeOf(path, [...matched, path.written], host), pattern: path.pattern }));
+  return { route: { site: host.site, matched, policy, routeOf: host.routeOf }, branches };
 }
 
 function compileLevel(written: unknown, inherited: Policy, context: SiteContext): Level {

@@ -1,18 +1,21 @@
+import { createHash } from "node:crypto";
 import type { z } from "zod";
 import type { Cursor } from "../documents/cursor.ts";
 import type { Diagnostic, Severity } from "../documents/diagnostic.ts";
 import type { Policy } from "../policy.ts";
 import { type FieldPath, type Finding, quote, read } from "../schema/reader.ts";
 import { nearest } from "../schema/suggest.ts";
-import type { CompileContext, GeoIp, Hint, Placement, StageName } from "./context.ts";
+import type { CompileContext, GeoIp, Hint, Placement, SecretNeed, StageName } from "./context.ts";
 import { compileList } from "./metadata-list.ts";
-import type { CompileOptions, SecretUse } from "./options.ts";
+import type { CompileOptions, Purpose, SecretUse } from "./options.ts";
 
 /** All that compiling one Site gathers. */
 export class Compilation {
   readonly diagnostics: Diagnostic[] = [];
   readonly policies: Policy[] = [];
   readonly secrets: SecretUse[] = [];
+  /** How many objects there have been with each digest of settings. */
+  readonly identified = new Map<string, number>();
   readonly variablesSet = new Set<string>();
   readonly variablesRead: { name: string; context: CompileContext; hint: Hint | undefined }[] = [];
   /** Whether a part is unknown, such as a Link that was not fetched. */
@@ -41,6 +44,10 @@ export class SiteContext implements CompileContext {
     private readonly root: Cursor,
     private readonly path: FieldPath = [],
   ) {}
+
+  get purpose(): Purpose {
+    return this.compilation.options.purpose;
+  }
 
   at(...path: FieldPath): SiteContext {
     return new SiteContext(this.compilation, this.placement, this.root, [...this.path, ...path]);
@@ -94,7 +101,7 @@ export class SiteContext implements CompileContext {
     return undefined;
   }
 
-  secret(storeId: string, path: string): string | undefined {
+  secret(storeId: string, path: string, need: SecretNeed = {}): string | undefined {
     const key = path.replace(/^\//, "").replaceAll("/", ".");
     // These become file names, so neither may climb. Kubernetes allows no more in a Secret's name or key.
     const unfit = [storeId, key].find((name) => !/^(?!\.\.|\.$)[\w.-]{1,253}$/.test(name));
@@ -104,12 +111,22 @@ export class SiteContext implements CompileContext {
     }
     const { purpose, secret } = this.compilation.options;
     const value = secret?.(storeId, key);
-    this.compilation.secrets.push({ storeId, key, value });
+    this.compilation.secrets.push({ storeId, key, value, ...need });
     if (value !== undefined) return value.replace(/\r?\n$/, "");
     const fix = `put the key "${key}" in the Secret "${storeId}", or in the folder "${storeId}" under --secrets-dir`;
-    if (purpose === "serve") this.error(`the secret ${storeId}/${key} is missing`, { fix });
+    const missing = `the secret ${storeId}/${key} is missing`;
+    if (purpose === "serve" && need.optional)
+      this.warn(`${missing}, so every request that needs it is refused`, { fix });
+    else if (purpose === "serve") this.error(missing, { fix });
     if (purpose === "check") this.note(`the secret ${storeId}/${key} is not among these files`, { fix });
     return undefined;
+  }
+
+  identify(settings: readonly unknown[]): string {
+    const digest = createHash("sha256").update(JSON.stringify(settings)).digest("base64url").slice(0, 8);
+    const nth = (this.compilation.identified.get(digest) ?? 0) + 1;
+    this.compilation.identified.set(digest, nth);
+    return `${digest}${nth}`;
   }
 
   #reportFinding({ kind, path, message, fix }: Finding): void {

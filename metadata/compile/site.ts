@@ -3,6 +3,8 @@ import { Cursor } from "../documents/cursor.ts";
 import { type Diagnostic, distinct, hasErrors } from "../documents/diagnostic.ts";
 import { formatBytes, limits, nestsTooDeep, siteText, tooDeep } from "../documents/limits.ts";
 import type { CompiledSite } from "../routing/snapshot.ts";
+import type { TokenLocation } from "../signing/tokens.ts";
+import { verifiersOf } from "../signing/verifier.ts";
 import type { Site } from "../site.ts";
 import { certificateFault } from "./certificate.ts";
 import type { CompileOptions, SecretUse } from "./options.ts";
@@ -59,9 +61,12 @@ function compile(
   const { compilation } = context;
   const hosts: string[] = [];
   const digest = createHash("sha256").update(text).digest("hex").slice(0, 16);
-  const site: Site = { label, id, digest, hosts, policies: compilation.policies, resource, tls };
+  const tokenLocations: TokenLocation[] = [];
+  const site: Site = { label, id, digest, hosts, policies: compilation.policies, tokenLocations, resource, tls };
   const trees = compileHosts(hostIndex, site, context);
   hosts.push(...trees.keys());
+  const locations = verifiersOf(site).flatMap((verifier) => verifier.locations);
+  tokenLocations.push(...new Map(locations.map((place) => [`${place.in} ${place.name}`, place])).values());
   compilation.warnOfUnsetVariables();
   // The operator has tried the certificate of a Site that it published.
   const fault = tls && !resource && certificateFault(tls.certificate, tls.key);

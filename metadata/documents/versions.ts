@@ -12,6 +12,8 @@ import { hasLinks, type Resolution } from "./links.ts";
 /** A Site that compiled, with all that it was compiled from. */
 export interface Version extends CompiledSite {
   readonly document: FileSite;
+  /** The same, with its Links resolved. */
+  readonly linked: FileSite;
   readonly fingerprint: string;
   readonly geoip: CompileOptions["geoip"];
   readonly secrets: readonly SecretUse[];
@@ -49,9 +51,18 @@ export async function nextVersion(
   const result = linked && compileSite(linked, options);
   if (waiting && !result?.compiled) return { candidate, version: undefined, diagnostics: [waiting] };
   const all = known.concat(resolution?.diagnostics ?? [], result?.diagnostics ?? []);
-  if (!result?.compiled || hasErrors(all)) return { candidate, version: lastGood, diagnostics: all };
-  const version = { ...result.compiled, document, fingerprint, geoip: options.geoip, secrets: result.secrets };
+  if (!linked || !result?.compiled || hasErrors(all)) {
+    return { candidate, version: lastGood && withCurrentSecrets(lastGood, options), diagnostics: all };
+  }
+  const version = { ...result.compiled, document, linked, fingerprint, geoip: options.geoip, secrets: result.secrets };
   return { candidate, version, diagnostics: all };
+}
+
+/** A broken edit must not keep a withdrawn key in force. */
+function withCurrentSecrets(version: Version, options: CompileOptions): Version {
+  if (isCurrent(version, options)) return version;
+  const { compiled, secrets } = compileSite(version.linked, options);
+  return compiled ? { ...version, ...compiled, geoip: options.geoip, secrets } : version;
 }
 
 function fingerprintOf({ hostIndex, ...identity }: FileSite): string {

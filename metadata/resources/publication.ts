@@ -52,7 +52,8 @@ export interface Publication {
 /** What the operator writes for a Site. The same input gives the same bytes. */
 export function publish(site: Publishable): Publication {
   const { namespace, name, uid, generation } = site.resource;
-  const secrets = [...new Map(site.secrets.map((use) => [`${use.storeId}/${use.key}`, use])).values()];
+  const found = site.secrets.flatMap(({ storeId, key, value }) => (value === undefined ? [] : { storeId, key, value }));
+  const secrets = [...new Map(found.map((use) => [`${use.storeId}/${use.key}`, use])).values()];
   const secretsRevision = secrets.length > 0 || site.tls ? digest(site.secretsRevision) : undefined;
   const metadata = formatHostIndex(site.hostIndex);
   const revision = digest(uid, generation, metadata, secretsRevision);

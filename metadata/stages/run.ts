@@ -1,6 +1,7 @@
 import type { SyntheticResponse } from "../../http/message.ts";
 import { checkAccess } from "../access/check.ts";
 import type { Exchange } from "../exchange.ts";
+import { renewToken } from "../signing/check.ts";
 import { applyDeferred, runGroups } from "./rule.ts";
 
 // Each stage changes the exchange, and gives a response only when it ends the request.
@@ -46,6 +47,7 @@ export function clientResponseStage(exchange: Exchange): SyntheticResponse | und
     cors?.removeHeaders(exchange);
     exchange.policy.cors?.addHeaders(exchange);
   }
+  if (!answer && exchange.grant) renewToken(exchange);
   return answer;
 }
 

@@ -12,10 +12,12 @@ export * from "./descriptive.ts";
 export { fallbackTarget } from "./fallback-target.ts";
 export * from "./location-acl.ts";
 export { protocolAcl } from "./protocol-acl.ts";
+export { rateLimit } from "./rate-limit.ts";
 export { setVariable } from "./set-variable.ts";
 export * from "./stage-subobjects.ts";
 export * from "./stages.ts";
 export * from "./time-window-acl.ts";
+export * from "./uri-signing.ts";
 
 // Sources
 

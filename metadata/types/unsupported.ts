@@ -1,17 +1,14 @@
-const checkInRule = "check a header or a parameter in a client-request rule, or have the origin check it";
+const useUriSigning = "use MI.UriSigning, or have the origin check the token";
 const belongsToRouter = "it is for a request router, which a proxy is not: remove it";
 
 /** Types that other CDNs have and this one cannot enforce. Several restrict access, so none is skipped silently. */
 const advice: Readonly<Record<string, string>> = {
-  DeliveryAuthorization: checkInRule,
-  ClientAuthMetadata: checkInRule,
-  UriSigning: checkInRule,
-  CATAuth: checkInRule,
+  CATAuth: useUriSigning,
   RequestRouting: belongsToRouter,
   OcnSelection: belongsToRouter,
   CertificateMetadata: "name a Secret in the Site's tls.secretName, or start the proxy with --tls-cert",
   SecretCertificate: "secrets come from Kubernetes Secrets or --secrets-dir, which need no certificate",
-  "QW.QwiltUrlsigning": checkInRule,
+  "QW.DiscoveryUrlSigning": useUriSigning,
   "QW.LocationAcl": "write it as MI.LocationACL",
   "QW.ClientConnectionControl": "write it as MI.ClientConnectionControl",
   "QW.HttpMethodsAcl": "answer 405 from a client-request rule that matches on req.method",

@@ -41,6 +41,11 @@ export function siteReport(
   rollout: Partial<Rollout>,
 ): Report {
   const published = { publishedGeneration: served?.site.generation, revision: served?.revision, ...rollout };
+  if (translation.kind === "accepted" && translation.withoutKeys) {
+    const { reason, causes } = translation.withoutKeys;
+    const message = `${bounded(causes).join("\n")}\nThe Site is served, but every request that needs a token is refused.`;
+    return { ready: { status: "False", reason, message }, ...warned(translation.warnings), ...published };
+  }
   if (translation.kind === "accepted") {
     const message = `Published to ${translation.publication.mode === "fleet" ? "the fleet" : "its sidecars"}.`;
     return { ready: { status: "True", reason: "Published", message }, ...warned(translation.warnings), ...published };

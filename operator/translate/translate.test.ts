@@ -7,6 +7,7 @@ import { decodeSecret, encodeSecret, keyOf } from "../../kube/objects.ts";
 import { Loader } from "../../metadata/documents/loader.ts";
 import { configMapOf, peerServiceOf, readPublication, secretOf } from "../publish/publication.ts";
 import type { Settings } from "../settings.ts";
+import { siteReport } from "../status/status.ts";
 import { renewCertificates } from "../webhooks/certificates.ts";
 import { OriginRules } from "./origins.ts";
 import { type Translation, translate } from "./translate.ts";
@@ -101,4 +102,19 @@ test("however deep its paths, a Site is refused by name or is one that a proxy l
     }
   }
   expect([...outcomes]).toEqual(["accepted", "refused"]);
+});
+
+test.each([
+  [undefined, "MissingReference"],
+  ["{ not JSON", "Invalid"],
+  [JSON.stringify({ keys: [{ kty: "oct", k: "a".repeat(43) }] }), "Published"],
+])("a Site is published whatever has become of its signing keys (%s), and is then %s", async (keys, reason) => {
+  const signing = { keys: { "secret-store-id": "signing", "secret-path": "keys" } };
+  const metadata = [{ "generic-metadata-type": "MI.UriSigning", "generic-metadata-value": signing }];
+  const [translation] = await translateAll([
+    ...(keys ? [{ kind: "Secret", metadata: { name: "signing" }, stringData: { keys } }] : []),
+    { kind: "Site", metadata: { name: "paid" }, spec: { hosts: ["a.test"], metadata } },
+  ]);
+  expect(translation?.kind).toBe("accepted");
+  expect(siteReport(translation!, undefined, {}).ready.reason).toBe(reason);
 });

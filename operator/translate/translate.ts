@@ -6,6 +6,7 @@ import { type LinkFetcher, resolveLinks } from "../../metadata/documents/links.t
 import { publish } from "../../metadata/resources/publication.ts";
 import type { SiteSpec } from "../../metadata/resources/schemas.ts";
 import { translateSite } from "../../metadata/resources/translate.ts";
+import { verifiersOf } from "../../metadata/signing/verifier.ts";
 import type { Site } from "../../metadata/site.ts";
 import { endpointsOf } from "../../metadata/sources/source.ts";
 import { secretLabel } from "../names.ts";
@@ -33,6 +34,8 @@ export type Translation = Accepted | Refused;
 export interface Accepted {
   readonly kind: "accepted";
   readonly publication: Publication;
+  /** It is published, but refuses what its signing keys guard, because they are missing or broken. */
+  readonly withoutKeys?: Refused | undefined;
   readonly warnings: readonly string[];
 }
 
@@ -61,6 +64,7 @@ interface Compiled {
   readonly kind: "compiled";
   readonly site: Site;
   readonly secrets: readonly SecretUse[];
+  readonly withoutKeys: Refused | undefined;
   readonly warnings: readonly string[];
 }
 
@@ -111,7 +115,12 @@ export async function translate(
     configMap,
     secret: secret && encodeSecret(secret),
   };
-  return { kind: "accepted", publication, warnings: [...assembled.warnings, ...compiled.warnings] };
+  return {
+    kind: "accepted",
+    publication,
+    withoutKeys: compiled.withoutKeys,
+    warnings: [...assembled.warnings, ...compiled.warnings],
+  };
 }
 
 async function assemble(
@@ -160,11 +169,16 @@ function compile(
       ? `the Secret "${storeId}" has no key "${key}"`
       : noSuchSecret(storeId, metadata.namespace);
   });
-  if (lacking.length > 0) return refused("MissingReference", [...new Set(lacking)]);
+  const missing = lacking.length > 0 ? refused("MissingReference", [...new Set(lacking)]) : undefined;
+  if (missing && secrets.some(({ value, optional }) => value === undefined && !optional)) return missing;
   const warnings = describe(diagnostics, "warning");
   if (!compiled) return { ...refused("Invalid", describe(diagnostics, "error")), warnings };
 
-  const result = { kind: "compiled", site: compiled.site, secrets, warnings } as const;
+  const hasKeys = verifiersOf(compiled.site).every(({ enforce, verify }) => verify || !enforce);
+  const withoutKeys = hasKeys
+    ? undefined
+    : (missing ?? refused("Invalid", ["the signing keys are broken: see the warnings"]));
+  const result = { kind: "compiled", site: compiled.site, secrets, withoutKeys, warnings } as const;
   if (!spec.tls) return result;
   const { secretName } = spec.tls;
   const secret = findSecret(secretName);

@@ -1,4 +1,5 @@
 import { destination } from "pino";
+import { redactTokens } from "../../metadata/signing/tokens.ts";
 import type { Services } from "../options.ts";
 import type { ClientRequest } from "./client-request.ts";
 
@@ -55,9 +56,9 @@ function combinedLine(request: ClientRequest, time: Date): string {
   return `${ip} - - [${day}/${month}/${year}:${clock} +0000] ${line} ${status} ${bytesSent} ${referer} ${agent}`;
 }
 
-/** Drops the query and any password. Signed URLs and session tokens live there, under no fixed name. */
+/** Drops the query, any password, and a token in the path. Signed URLs and session tokens live in the query, under no fixed name. */
 function redact(uri: string | undefined): string | undefined {
-  return uri?.replace(/([?#]).+$/s, "$1-").replace(/^(\w+:\/\/)[^/]*@/, "$1");
+  return uri && redactTokens(uri.replace(/([?#]).+$/s, "$1-").replace(/^(\w+:\/\/)[^/]*@/, "$1"));
 }
 
 function quote(text = "-"): string {

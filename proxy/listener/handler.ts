@@ -2,7 +2,7 @@ import { discard } from "../../http/body.ts";
 import { HeaderList, hasMember } from "../../http/headers.ts";
 import { messageOf } from "../../io/errors.ts";
 import { LogLimiter } from "../../io/log.ts";
-import { Exchange } from "../../metadata/exchange.ts";
+import { openExchange } from "../../metadata/admit.ts";
 import { EvaluationError } from "../../metadata/expressions/errors.ts";
 import type { Snapshot } from "../../metadata/site.ts";
 import type { RequestMetrics } from "../metrics/request-metrics.ts";
@@ -76,7 +76,7 @@ export class RequestHandler {
     const token = head.headers.get(debugHeader);
     const trace = token !== undefined && mayDebug(token, head.host) ? new HeaderTrace() : undefined;
     const received = token === undefined ? head : { ...head, headers: head.headers.delete(debugHeader) };
-    request.exchange = new Exchange(route, received, this.services.clock.now(), trace);
+    request.exchange = openExchange(route, received, this.services.clock.now(), trace);
     return pipeline.serve(request.exchange, request);
   }
 
@@ -90,6 +90,7 @@ export class RequestHandler {
     request.cache = response.cache ?? "none";
     request.connection.keepAliveMs = exchange?.policy.clientKeepAliveMs;
     this.#count(request, response.status);
+    if (exchange?.refusal) this.parts.requestMetrics.refused(request.site, exchange.refusal);
     const trace = exchange?.trace;
     try {
       request.respond(
@@ -125,9 +126,13 @@ export class RequestHandler {
     return proxyError(500, "proxy_internal_error");
   }
 
-  #report({ site, head }: ClientRequest, error: unknown, message: string): void {
+  #report({ site, head, exchange }: ClientRequest, error: unknown, message: string): void {
     const stack = error instanceof Error && !(error instanceof EvaluationError) ? error.stack : undefined;
-    this.#log.write("error", { site, path: head?.path, cause: messageOf(error), stack }, message);
+    this.#log.write(
+      "error",
+      { site, path: (exchange?.received ?? head)?.path, cause: messageOf(error), stack },
+      message,
+    );
   }
 }
 

@@ -1,3 +1,4 @@
+import type { Exchange } from "../../metadata/exchange.ts";
 import type { Site } from "../../metadata/site.ts";
 import type { CacheOutcome } from "../response.ts";
 import type { Count, Distribution, Family, Metrics } from "./metrics.ts";
@@ -15,6 +16,8 @@ export class RequestMetrics {
   readonly #duration: Family<"site" | "cache", Distribution>;
   readonly #bytes: Family<"site" | "cache", Count>;
   readonly #ruleErrors: Family<"site", Count>;
+  readonly #rateLimited: Family<"site", Count>;
+  readonly #tokenRefusals: Family<"site" | "reason", Count>;
   readonly #tallies = new Map<string, Map<CacheOutcome, Tally>>();
 
   constructor(metrics: Metrics) {
@@ -28,6 +31,12 @@ export class RequestMetrics {
     this.#ruleErrors = metrics.counter("stagecache_rule_errors_total", "Requests ended by a failed expression.", [
       "site",
     ]);
+    this.#rateLimited = metrics.counter("stagecache_rate_limited_total", "Requests refused by a rate limit.", ["site"]);
+    this.#tokenRefusals = metrics.counter(
+      "stagecache_uri_signing_refusals_total",
+      "Requests refused for lack of a good token.",
+      ["site", "reason"],
+    );
   }
 
   /** Counts a response, and gives the counter for the bytes of its body. */
@@ -47,6 +56,11 @@ export class RequestMetrics {
     this.#ruleErrors.of({ site }).value++;
   }
 
+  refused(site: string, reason: NonNullable<Exchange["refusal"]>): void {
+    if (reason === "rate-limit") this.#rateLimited.of({ site }).value++;
+    else this.#tokenRefusals.of({ site, reason }).value++;
+  }
+
   /** Responses so far, by the cache's part in them. */
   totals(): Partial<Record<string, number>> {
     const totals: Partial<Record<string, number>> = {};
@@ -60,7 +74,14 @@ export class RequestMetrics {
   retain(sites: readonly Site[]): void {
     const labels = new Set(["", ...sites.map((site) => site.label)]);
     for (const site of this.#tallies.keys()) if (!labels.has(site)) this.#tallies.delete(site);
-    for (const family of [this.#requests, this.#duration, this.#bytes, this.#ruleErrors]) {
+    for (const family of [
+      this.#requests,
+      this.#duration,
+      this.#bytes,
+      this.#ruleErrors,
+      this.#rateLimited,
+      this.#tokenRefusals,
+    ]) {
       family.retain(({ site }) => labels.has(site));
     }
   }

@@ -9,7 +9,9 @@ const manual = readFileSync(new URL("../../docs/metadata.md", import.meta.url), 
 function documented() {
   const objects = new Map<string, string[]>();
   let properties: string[] = [];
-  for (const [, object, cell] of manual.matchAll(/^\| ((?:MI\.\w+|Link) )?\| ([^|]+)\|[^|]+\| \w+ \|$/gm)) {
+  for (const [, object, cell] of manual.matchAll(
+    /^\| ((?:(?:MI|Stagecache)\.\w+|Link) )?\| ([^|]+)\|[^|]+\| [\w-]+ \|$/gm,
+  )) {
     if (object) properties = [];
     if (object) objects.set(object.trim(), properties);
     properties.push(...Array.from(cell!.matchAll(/`([\w-]+)`/g), ([, name]) => name!));
@@ -31,7 +33,8 @@ test("the manual's tables have every property of their objects, and no other", (
   objects.delete("Link");
   const listed = [...objects].flatMap(([object, properties]) => properties.map((name) => `${object}.${name}`));
   const real = [...objects.keys()].flatMap((name) => {
-    const definition = findDefinition(name);
+    // On its own, MI.Auth is a source's. Here it is reached through MI.DeliveryAuthorization.
+    const definition = name === "MI.Auth" ? undefined : findDefinition(name);
     return definition ? accepted(shapeOf(definition.schema), name) : [];
   });
   expect(listed.sort()).toEqual([...new Set(real)].sort());

@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import type { CompileContext } from "../../compile/context.ts";
+import type { CompileContext, SecretNeed } from "../../compile/context.ts";
 import { toBytes } from "../../expressions/bytes.ts";
 import { integer, object, text } from "../../schema/index.ts";
 
@@ -19,12 +19,16 @@ export const secretValue = object(
 
 /** Gives the secret as the bytes of its UTF-8. No message ever quotes it. */
 export function compileSecret(value: z.output<typeof secretValue>, context: CompileContext): () => string {
-  const secret = toBytes(lookUp(value, context) ?? "");
+  const secret = toBytes(readSecret(value, context) ?? "");
   if (/[^\t\x20-\x7e\x80-\xff]/.test(secret)) context.error("the secret holds a line break or a control character");
   return () => secret;
 }
 
-function lookUp(value: z.output<typeof secretValue>, context: CompileContext): string | undefined {
+export function readSecret(
+  value: z.output<typeof secretValue>,
+  context: CompileContext,
+  need?: SecretNeed,
+): string | undefined {
   const { "secret-store-id": store, "secret-path": path, "secret-value": clear } = value;
   const fix = "give secret-store-id and secret-path";
   let secret = clear?.replace(/\r?\n$/, "");
@@ -35,8 +39,8 @@ function lookUp(value: z.output<typeof secretValue>, context: CompileContext): s
   } else if (store === undefined || path === undefined) {
     context.error("this names no secret", { fix });
   } else {
-    secret = context.secret(store, path);
+    secret = context.secret(store, path, need);
   }
-  if (secret === "") context.error("the secret is empty");
+  if (secret === "" && !need?.optional) context.error("the secret is empty");
   return secret;
 }

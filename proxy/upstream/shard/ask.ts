@@ -43,6 +43,7 @@ export async function askOwner(
         object: objectName(exchange),
         received: flatten(exchange.received),
         request: flatten(request),
+        tokens: exchange.tokens,
         variables: [...exchange.variables()],
         positions,
         framed: true,

@@ -42,6 +42,10 @@ export const fetchRequest = z.object({
   received: request,
   /** As the client-request stage left it, with the validators and the range that the asking cache wants. */
   request,
+  /** Of a signed URL. They are cut out of both requests, so an owner that knows no signing passes none on. */
+  tokens: z
+    .array(z.object({ in: z.enum(["query", "path", "segment", "cookie"]), name: z.string(), value: z.string() }))
+    .optional(),
   variables,
   /** The events that the owner must have applied. Empty when a sync has shown that it has. */
   positions: z.array(position),

@@ -6,6 +6,7 @@ import type { RequestHead, ResponseHead } from "../../../http/message.ts";
 import { Cancellation } from "../../../io/cancellation.ts";
 import { messageOf } from "../../../io/errors.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
+import type { Token } from "../../../metadata/signing/tokens.ts";
 import type { Journal } from "../../invalidation/replication/journal.ts";
 import type { Incoming } from "../../peers/server.ts";
 import type { EdgeResponse } from "../../response.ts";
@@ -15,11 +16,12 @@ import { type FetchRequest, flatten, keepAliveMs, toEnvelope } from "./messages.
 import { objectKey, objectName, type PendingFetches } from "./ownership.ts";
 
 /**
- * Runs the client-request stage and the ACLs. Undefined when the request ends there, or its host is unknown.
+ * Runs the client-request stage, the ACLs and the token check. Undefined when the request ends there, or its host is unknown.
  * `serve` turns to the origin on a miss, and never to a further peer.
  */
 export type Admit = (
   received: RequestHead,
+  tokens: readonly Token[] | undefined,
 ) => { readonly exchange: Exchange; serve(downstream: Downstream): EdgeResponse | Promise<EdgeResponse> } | undefined;
 
 interface Result {
@@ -77,7 +79,7 @@ export class Owner {
     const { object, received, request, variables, positions } = message;
     if (!this.inSync()) return decline("it is not in sync with the fleet");
     if (!this.journal.hasReached(positions)) return { envelope: { kind: "behind" }, body: noBody };
-    const admitted = this.admit(received);
+    const admitted = this.admit(received, message.tokens);
     if (!admitted) return decline("its configuration does not admit the request");
     const { exchange } = admitted;
     if (objectName(exchange) !== object) return decline("it has another configuration");
