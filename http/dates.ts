@@ -38,8 +38,8 @@ function nearestYear(digits: number, now: number): number {
 let current = { second: 0, text: "" };
 
 /** The value for a `Date` header. */
-export function currentHttpDate(): string {
-  const second = Math.floor(Date.now() / 1000);
+export function currentHttpDate(now: number = Date.now()): string {
+  const second = Math.floor(now / 1000);
   if (second !== current.second) current = { second, text: new Date(second * 1000).toUTCString() };
   return current.text;
 }

@@ -6,7 +6,7 @@ import type { Exchange } from "../metadata/exchange.ts";
 import { clientResponseStage } from "../metadata/stages/run.ts";
 import { fallbackRedirect } from "../metadata/types/fallback-target.ts";
 import type { Cache } from "./cache/cache.ts";
-import { withExternalPolicy } from "./cache/delivery/presentation.ts";
+import { withExternalPolicy } from "./cache/client-head.ts";
 import type { EdgeResponse } from "./response.ts";
 import type { Downstream, Upstream } from "./upstream/upstream.ts";
 

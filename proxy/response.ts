@@ -3,7 +3,7 @@ import type { Duplex } from "node:stream";
 import { type Body, ReadableBody } from "../http/body.ts";
 import { HeaderList } from "../http/headers.ts";
 import type { ResponseHead } from "../http/message.ts";
-import type { CacheDecision } from "./cache/copy.ts";
+import type { CacheDecision } from "./cache/object.ts";
 
 /** The cache's part in a response, as the `cache` label of the request metrics. `none`: it was never asked. */
 export type CacheOutcome = "hit" | "stale" | "revalidated" | "miss" | "bypass" | "none";

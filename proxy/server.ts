@@ -8,7 +8,7 @@ import type { Snapshot } from "../metadata/site.ts";
 import { adminServer } from "./admin/server.ts";
 import { statusOf } from "./admin/status.ts";
 import { Cache } from "./cache/cache.ts";
-import type { CacheStore } from "./cache/copy.ts";
+import type { CacheStore } from "./cache/object.ts";
 import type { Configuration } from "./config/configuration.ts";
 import { followConfiguration } from "./config/follow.ts";
 import { openListeners } from "./listener/listeners.ts";

@@ -9,7 +9,7 @@ import { EvaluationError } from "../../metadata/expressions/errors.ts";
 import type { Snapshot } from "../../metadata/site.ts";
 import type { Trace, TraceStep } from "../../metadata/trace.ts";
 import { Cache } from "../../proxy/cache/cache.ts";
-import type { CacheStore } from "../../proxy/cache/copy.ts";
+import type { CacheStore } from "../../proxy/cache/object.ts";
 import { Budget } from "../../proxy/memory/budget.ts";
 import { Metrics } from "../../proxy/metrics/metrics.ts";
 import { Pipeline } from "../../proxy/pipeline.ts";

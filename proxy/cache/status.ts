@@ -5,7 +5,7 @@ import type { CacheOutcome } from "../response.ts";
 export type ForwardReason = "uri-miss" | "vary-miss" | "miss" | "stale" | "partial" | "request" | "bypass" | "method";
 
 /** What the cache did with one request, for its metric and for `Cache-Status`. */
-export interface Handling {
+export interface CacheStatus {
   readonly cache: CacheOutcome;
   /** The parameters of our member of `Cache-Status`. */
   readonly parameters: string;
@@ -17,14 +17,14 @@ export interface Handling {
   readonly unshared?: boolean;
 }
 
-export const hit: Handling = { cache: "hit", parameters: "hit", withAge: true };
-export const staleHit: Handling = { cache: "stale", parameters: "hit", withAge: true };
-export const partialHit: Handling = { cache: "miss", parameters: "fwd=partial", withAge: true };
+export const hit: CacheStatus = { cache: "hit", parameters: "hit", withAge: true };
+export const staleHit: CacheStatus = { cache: "stale", parameters: "hit", withAge: true };
+export const partialHit: CacheStatus = { cache: "miss", parameters: "fwd=partial", withAge: true };
 
 const name = "stagecache";
 
-export function forwarded(reason: ForwardReason, status: number | undefined, ...more: string[]): string {
-  return [`fwd=${reason}`, ...(status === undefined ? [] : [`fwd-status=${status}`]), ...more].join("; ");
+export function forwarded(reason: ForwardReason, status: number | undefined, more?: string): string {
+  return `fwd=${reason}${status === undefined ? "" : `; fwd-status=${status}`}${more ? `; ${more}` : ""}`;
 }
 
 export function addCacheStatus(headers: HeaderList, parameters: string): HeaderList {

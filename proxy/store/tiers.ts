@@ -1,4 +1,4 @@
-import { TransientMap } from "../cache/transient-map.ts";
+import { TransientMap } from "../../io/transient-map.ts";
 import type { Count } from "../metrics/metrics.ts";
 import type { Disk } from "./disk/disk.ts";
 import type { Extent } from "./disk/segment.ts";

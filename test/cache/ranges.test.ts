@@ -122,18 +122,20 @@ test("when the origin has a new version, its slices replace the old ones and nev
   expect([whole.headers.etag, digest(whole.bytes)]).toEqual(['"2"', digest(noise(film.length, 2))]);
 });
 
-test("a version that changes in the middle of a transfer cuts it", async () => {
-  const origin = await startOrigin((request) => {
-    const version = origin.requests.length > 1 && request.headers.range !== "bytes=65536-131071" ? 2 : 1;
-    return ranged(request, noise(film.length, version), { ...fresh, ETag: `"${version}"` });
-  });
+test("a version that changes before a far hole is fetched cuts the transfer, and is never joined", async () => {
+  const long = (version) => noise(80 * slice, version);
+  let version = 1;
+  const origin = await startOrigin((request) => ranged(request, long(version), { ...fresh, ETag: `"${version}"` }));
   const edge = await edgeBefore(origin, [], smallSlices);
+  await range(edge, `0-${70 * slice - 1}`);
 
+  version = 2;
   const answer = await range(edge, "0-");
 
   expect(answer.complete).toBe(false);
   expect(digest(answer.bytes)).toBe(digest(noise(answer.bytes.length, 1)));
   expect((await edge.status()).cache.objects).toBe(0);
+  expect(digest((await range(edge, "0-")).bytes)).toBe(digest(long(2)));
 });
 
 test("a large body that is cut leaves nothing in the store", async () => {

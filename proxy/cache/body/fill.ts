@@ -1,215 +1,275 @@
-import { finished, type Readable } from "node:stream";
-import type { Body } from "../../../http/body.ts";
-import { mislabelled } from "../../../http/mislabelled.ts";
-import type { ByteRange } from "../../../http/ranges.ts";
-import type { CacheStore } from "../copy.ts";
-import type { Audience } from "../fetch/audience.ts";
-import { streamOf } from "./extent.ts";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import type { BodySink, BodyStream } from "../../../http/body.ts";
+import { release, retain } from "../../../http/buffers.ts";
+import type { ContentRange } from "../../../http/ranges.ts";
+import type { CacheStore } from "../object.ts";
+import type { Waiters } from "../waiters.ts";
 import { SliceBuffer } from "./slice-buffer.ts";
+import type { SlicedBody } from "./sliced-body.ts";
 
-/** Bytes on their way from upstream. They begin at the edge of a slice, and an unknown end is Infinity. */
-export interface Inflow extends ByteRange {
-  readonly body: Body;
-  /** A range was asked for, and the whole came. */
-  readonly ignoredRange: boolean;
-}
+export type FillEnd = "complete" | "abandoned" | "failed";
 
-export type FillEnd = "complete" | "abandoned" | "failed" | "handed-over";
-
-/** The body that a fill works for. */
-export interface FillTarget {
-  readonly sliceSize: number;
-  /** Keeps a complete slice, and gives it as it is kept. Undefined if it turns out to be of another version. */
-  accept(index: number, slice: Buffer, isLast: boolean, fill: Fill): Buffer | undefined;
-  /** What the fill brings may not be the version that the head names. */
-  disown(fill: Fill): void;
-  ended(fill: Fill, end: FillEnd): void;
-}
-
-export interface Follower {
-  /** A slice is complete. Whoever is part of the way through it holds on to it, since the store may not. */
-  completed(index: number, slice: Buffer): void;
+export interface FillReader {
   /** More bytes have come, or the fill has ended. */
   progressed(): void;
-  /** Takes the fill's stream for itself, with the bytes that have come so far. False if it cannot. */
-  inherit?(fill: Fill, arrived: Buffer, stream: Readable): boolean;
+  /** A slice is complete. Whoever is part of the way through it holds on to it, since the store may not. */
+  completed?(index: number, slice: Buffer): void;
+  /** Takes the source for itself, and gives the sink for the rest. Undefined if it cannot. */
+  inherit?(arrived: Buffer, source: BodyStream): BodySink | undefined;
 }
 
-const longestLingerMs = 30_000;
+/** When its last reader has left, a body up to this size is still fetched to its end. */
+const lingerBytes = 8 * 2 ** 20;
+const lingerMs = 10_000;
+const readAheadMs = 30_000;
+/** A body of unknown length counts as growing after this much silence, or when it takes four times as long in all. */
+const settleMs = 50;
 
 /**
  * Cuts one upstream response into slices. It holds only the slice under way, and begins the next only when somebody
  * wants it: so it goes at the pace of its fastest reader, and slower ones take their slices from the store.
  */
-export class Fill {
+export class Fill implements BodySink {
   /** The slice under way. */
   index: number;
-  readonly followers = new Set<Follower>();
-  #range: ByteRange;
-  #stream: Readable | undefined;
+  ended = false;
+  readonly readers = new Set<FillReader>();
+  /** The last slice that somebody wants. */
+  #wanted = -1;
+  #source: BodyStream | undefined = undefined;
+  #flow: "unstarted" | "flowing" | "paused" | "over" = "unstarted";
+  /** Retained bytes of slices that nobody wants yet. */
+  readonly #backlog: Buffer[] = [];
+  #pouring = false;
   readonly #slice: SliceBuffer;
-  #wanted: number;
-  #ended = false;
-  #linger: { readonly lastIndex: number; readonly stop: () => void } | undefined;
+  #readsAhead = false;
+  #linger: NodeJS.Timeout | undefined = undefined;
+  #settled: Promise<void> | undefined = undefined;
+  #heir: BodySink | undefined = undefined;
+  readonly #began = performance.now();
 
-  /** @param range what was asked for */
+  /** @param range what was asked for. It begins at the edge of a slice. */
   constructor(
-    range: ByteRange,
-    readonly audience: Audience,
-    private readonly target: FillTarget,
+    public range: ContentRange,
+    readonly waiters: Waiters,
+    private readonly body: SlicedBody,
     private readonly store: CacheStore,
   ) {
-    this.#range = range;
     this.#slice = new SliceBuffer(store);
-    this.index = this.#wanted = range.start / target.sliceSize;
+    this.index = range.start / body.sliceSize;
+    waiters.onEmpty = () => this.#onEmpty();
+    waiters.cancellation.onCancel(() => this.finish("abandoned"));
   }
 
-  get ended(): boolean {
-    return this.#ended;
+  /** The response's head has come. */
+  get started(): boolean {
+    return this.#source !== undefined;
   }
 
-  /** Begins to read. An origin that ignores `Range` gives other bytes than were asked for. */
-  start({ body, start, end }: Inflow): void {
-    const stream = streamOf(body);
-    this.#stream = stream;
-    this.#range = { start, end };
-    this.index = start / this.target.sliceSize;
-    finished(stream, { writable: false }, (error) => (error ? this.end("failed") : this.#finish()));
-    stream.once(mislabelled, () => this.target.disown(this));
-    stream.on("data", this.#take);
-    if (this.#ended) stream.destroy();
+  /** Where in the object its next byte lies. */
+  get position(): number {
+    return this.index * this.body.sliceSize + this.#slice.size;
+  }
+
+  /** @param range what came: an origin that ignores `Range` gives other bytes than were asked for */
+  attach(source: BodyStream, range: ContentRange): void {
+    this.#source = source;
+    this.range = range;
+    this.index = range.start / this.body.sliceSize;
+    if (this.ended) source.cancel();
     else this.#makeRoom();
-    this.#tellFollowers();
-  }
-
-  /** In place of `start`, for all that was asked for, when that is at hand and no more than a slice. */
-  takeWhole(bytes: Buffer): void {
-    this.#take(bytes);
-    this.#finish();
-  }
-
-  /** Settles once the fill has started, or has brought all that is wanted of it; or else has ended. */
-  until(point: "started" | "resting"): Promise<void> {
-    return new Promise((resolve) => {
-      const progressed = (): void => {
-        const reached = point === "started" ? this.#stream !== undefined : this.index > this.#wanted;
-        if (!reached && !this.#ended) return;
-        this.followers.delete(follower);
-        resolve();
-      };
-      const follower = { completed: (): void => {}, progressed };
-      this.followers.add(follower);
-      progressed();
-    });
+    this.#drain();
+    this.#tellReaders();
   }
 
   /** Whether the slice is still to come from this fill. */
   brings(index: number): boolean {
-    return index >= this.index && index * this.target.sliceSize < this.#range.end;
+    return !this.ended && index >= this.index && index * this.body.sliceSize < this.range.end;
   }
 
   /** Has the fill go on at least to the end of this slice. */
   want(index: number): void {
     if (index <= this.#wanted) return;
     this.#wanted = index;
-    if (index < this.index || !this.#stream || this.#ended) return;
-    // At once, so that a reader which has just let go of a slice keeps its share of the memory.
-    this.#makeRoom();
-    this.#stream.resume();
+    this.#drain();
   }
 
-  /** The bytes that have come from this offset in the slice under way. */
+  /** The bytes that have come from this offset in the slice under way. They are lent, like a chunk. */
   piece(offset: number): Buffer | undefined {
-    return offset < this.#slice.size ? this.#slice.bytes.subarray(offset) : undefined;
+    return offset < this.#slice.size ? this.#slice.from(offset) : undefined;
   }
 
-  /** Goes on without waiting for readers: to the end if that is near, else to that of the slice, which it names. */
-  readAhead(): number {
-    const { start, end } = this.#range;
-    const worthKeeping = this.store.capacity / 4;
-    const tooLong = end !== Infinity && end - start > worthKeeping;
-    const lastIndex = Math.max(this.index, tooLong ? 0 : Math.floor((start + worthKeeping) / this.target.sliceSize));
-    this.want(lastIndex);
-    return lastIndex;
+  /** Settles once `reached` holds, or the fill has ended. */
+  until(reached: () => boolean, wanted = -1): Promise<void> {
+    return new Promise((resolve) => {
+      const reader = {
+        progressed: (): unknown => (this.ended || reached()) && this.readers.delete(reader) && resolve(),
+      };
+      this.readers.add(reader);
+      this.want(wanted);
+      reader.progressed();
+    });
   }
 
-  /** Reads ahead for the store's sake, for a while, even if every client has gone. */
-  linger(): void {
-    if (this.#linger || this.#ended) return;
-    const leave = this.audience.join();
-    const timer = setTimeout(leave, longestLingerMs).unref();
-    const stop = (): void => {
-      clearTimeout(timer);
-      leave();
-    };
-    this.#linger = { lastIndex: this.readAhead(), stop };
+  /** Gives a body of unknown length a moment to end: most are not growing at all, and only a length gives a total. */
+  settle(): Promise<void> | undefined {
+    if (performance.now() - this.#began < 4 * settleMs) this.#settled ??= this.#settle();
+    return this.#settled;
   }
 
-  end(end: FillEnd): void {
-    if (this.#ended) return;
-    this.#ended = true;
-    if (end === "abandoned" || end === "failed") this.#stream?.destroy();
-    this.#slice.take();
-    this.target.ended(this, end);
-    this.#linger?.stop();
-    this.#tellFollowers();
+  /** Goes on for the store's sake when no reader is left. */
+  readAhead(): void {
+    this.#readsAhead = true;
   }
 
-  #tellFollowers(): void {
-    for (const follower of this.followers) follower.progressed();
-  }
-
-  get #position(): number {
-    return this.index * this.target.sliceSize + this.#slice.size;
-  }
-
-  readonly #take = (chunk: Buffer): void => {
-    if (this.#position + chunk.length > this.#range.end) this.end("failed");
-    let rest = chunk;
-    while (rest.length > 0 && this.index <= this.#wanted && !this.#ended) {
-      const part = rest.subarray(0, this.target.sliceSize - this.#slice.size);
-      rest = rest.subarray(part.length);
-      this.#makeRoom();
-      this.#slice.append(part, this.target.sliceSize);
-      // The last slice waits for the end of the stream, which alone shows that the body is whole.
-      if (this.#slice.size === this.target.sliceSize && this.#position < this.#range.end) this.#completeSlice(false);
+  data(chunk: Buffer): void {
+    if (this.#heir) {
+      this.#heir.data(chunk);
+      return;
     }
-    if (this.#ended) return;
-    if (this.#linger && this.index > this.#linger.lastIndex) this.#linger.stop();
-    // What belongs to a slice that nobody wants yet goes back, so that a stalled client costs one slice and not two.
-    if (this.index > this.#wanted) this.#stream?.pause().unshift(rest);
-    this.#tellFollowers();
+    const rest = this.#backlog.length > 0 || this.#pouring ? chunk : this.#pour(chunk);
+    if (rest.length > 0 && !this.ended) this.#backlog.push(retain(rest));
+    this.#drain();
+  }
+
+  end(): void {
+    this.#flow = "over";
+    if (this.#heir) this.#heir.end();
+    else this.#drain();
+  }
+
+  fail(error: Error): void {
+    this.#heir?.fail(error);
+    this.finish("failed");
+  }
+
+  validatorsChanged(): void {
+    if (this.#heir) this.#heir.validatorsChanged?.();
+    else this.body.disown(this);
+  }
+
+  finish(end: FillEnd): void {
+    if (this.ended) return;
+    this.ended = true;
+    clearTimeout(this.#linger);
+    for (const bytes of this.#backlog.splice(0)) release(bytes);
+    this.#slice.take();
+    this.body.fillEnded(this, end);
+    if (end !== "complete" && !this.#heir) {
+      this.#source?.cancel();
+      this.waiters.cancellation.cancel();
+    }
+    this.#tellReaders();
+  }
+
+  async #settle(): Promise<void> {
+    const ended = this.until(() => false, this.#indexAfter(lingerBytes));
+    for (let ticks = 0, before = -1; ticks < 4 && !this.ended && this.position > before; ticks++) {
+      before = this.position;
+      // After a busy spell, timers run before sockets are polled.
+      await Promise.race([ended, sleep(settleMs, undefined, { ref: false }).then(() => nextTurn())]);
+    }
+  }
+
+  /** The slice that lies so many bytes on, as far as the store can be expected to keep them. */
+  #indexAfter(bytes: number): number {
+    return this.body.indexOf(this.range.start + Math.min(bytes, this.store.capacity / 4));
+  }
+
+  #onEmpty(): void {
+    const isWorthKeeping = this.started && this.body.isKept && (this.range.length !== Infinity || this.#readsAhead);
+    if (this.#heir) this.waiters.cancellation.cancel();
+    else if (isWorthKeeping && !this.ended) this.#runOn();
+    else this.finish("abandoned");
+  }
+
+  /** Goes on for a while with no reader, so that the next client finds what the last one paid for. */
+  #runOn(): void {
+    const { end, length } = this.range;
+    const furthest = this.#indexAfter(this.#readsAhead ? Infinity : lingerBytes);
+    const reachesEnd = length === Infinity || this.body.indexOf(end - 1) <= furthest;
+    const giveUp = (): unknown => this.waiters.count === 0 && this.finish("abandoned");
+    clearTimeout(this.#linger);
+    this.#linger = setTimeout(giveUp, this.#readsAhead ? readAheadMs : lingerMs).unref();
+    this.#wanted = Math.max(this.#wanted, reachesEnd ? furthest : this.#indexAfter(0));
+    this.#drain();
+  }
+
+  /** Takes what is wanted of the backlog, and then lets the source flow or holds it up. */
+  #drain(): void {
+    if (this.#pouring) return;
+    while (this.#backlog.length > 0 && this.index <= this.#wanted) {
+      const held = this.#backlog.shift() as Buffer;
+      const rest = this.#pour(held);
+      if (rest.length > 0 && !this.ended) this.#backlog.unshift(rest);
+      else release(held);
+    }
+    if (!this.#source || this.ended) return;
+    const isWanted = this.index <= this.#wanted;
+    if (this.#flow === "over" && this.#backlog.length === 0) this.#complete();
+    else if (!isWanted && this.#linger && this.waiters.count === 0) this.finish("abandoned");
+    else this.#pace(this.#source, isWanted);
+  }
+
+  #pace(source: BodyStream, isWanted: boolean): void {
+    const was = this.#flow;
+    if (was === "over" || isWanted === (was === "flowing")) return;
+    this.#flow = isWanted ? "flowing" : "paused";
+    if (!isWanted) source.pause();
+    else if (was === "unstarted") source.start(this);
+    else source.resume();
+  }
+
+  /** Gives back the part of a chunk that belongs to a slice which nobody wants yet. */
+  #pour(chunk: Buffer): Buffer {
+    const { sliceSize } = this.body;
+    let rest = chunk;
+    if (this.position + chunk.length > this.range.end) this.finish("failed");
+    this.#pouring = true;
+    while (rest.length > 0 && this.index <= this.#wanted && !this.ended) {
+      this.#makeRoom();
+      rest = this.#slice.append(rest, sliceSize);
+      // The last slice waits for the end of the stream, which alone shows that the body is whole.
+      if (this.#slice.size === sliceSize && this.position < this.range.end) this.#completeSlice(false);
+      this.#tellReaders();
+    }
+    this.#pouring = false;
     if (this.#slice.overdrawn) this.#handOver();
-  };
+    return rest;
+  }
+
+  /** A slice gets all its room at once, but for the first of a body of unknown length, which is often small. */
+  #makeRoom(): void {
+    const { sliceSize } = this.body;
+    if (this.range.length === Infinity && this.index === 0) return;
+    this.#slice.expect(Math.min(sliceSize, this.range.end - this.index * sliceSize));
+  }
 
   /** A body of unknown length was taken in on trust. If it proves too large for the memory, a lone client gets it unstored. */
   #handOver(): void {
-    const [only, another] = this.followers;
-    const stream = this.#stream as Readable;
-    if (this.index > 0 || this.#range.end !== Infinity || another) return;
-    if (!only?.inherit?.(this, this.#slice.bytes, stream)) return;
-    stream.off("data", this.#take);
-    this.end("handed-over");
+    const [only, another] = this.readers;
+    const isCaughtUp = this.#backlog.length === 0 && this.#flow !== "over";
+    if (this.index > 0 || this.range.end !== Infinity || another || !isCaughtUp) return;
+    this.#heir = only?.inherit?.(this.#slice.from(0), this.#source as BodyStream);
+    if (this.#heir) this.finish("abandoned");
   }
 
-  /** A slice of a known size gets all its room at once, and so does any but the first of a body of unknown length. */
-  #makeRoom(): void {
-    const { sliceSize } = this.target;
-    const left = this.#range.end - this.index * sliceSize;
-    if (left !== Infinity || this.index > 0) this.#slice.expect(Math.min(left, sliceSize));
-  }
-
-  #finish(): void {
-    if (this.#ended) return;
-    const cutShort = this.#range.end !== Infinity && this.#position < this.#range.end;
-    if (!cutShort) this.#completeSlice(true);
-    this.end(cutShort ? "failed" : "complete");
+  #complete(): void {
+    const { end, length, open } = this.range;
+    const isCutShort = this.position < end && end !== Infinity && !open;
+    // A growing object that has filled the range asked for may have more to come.
+    if (!isCutShort) this.#completeSlice(length !== Infinity || this.position < end);
+    this.finish(isCutShort ? "failed" : "complete");
   }
 
   #completeSlice(isLast: boolean): void {
     const index = this.index++;
-    const slice = this.target.accept(index, this.#slice.take(), isLast, this);
-    if (!slice) this.end("failed");
-    else for (const follower of this.followers) follower.completed(index, slice);
+    const slice = this.#slice.take();
+    if (!this.body.accept(index, slice, isLast, this)) this.finish("failed");
+    else for (const reader of this.readers) reader.completed?.(index, slice);
+  }
+
+  #tellReaders(): void {
+    for (const reader of this.readers) reader.progressed();
   }
 }

@@ -1,11 +1,10 @@
-import { pipeline, type Readable, type Transform } from "node:stream";
-import { constants, createBrotliCompress, createGzip } from "node:zlib";
-import { ReadableBody } from "../../../http/body.ts";
+import { pipeline, type Transform } from "node:stream";
+import { constants, createBrotliCompress, createBrotliDecompress, createGzip, createUnzip } from "node:zlib";
+import { type Body, ReadableBody, toReadable } from "../../../http/body.ts";
 import type { EdgeResponse } from "../../response.ts";
-import { streamOf } from "../body/extent.ts";
 import type { SlicedBody } from "../body/sliced-body.ts";
-import type { CacheStore, Stored } from "../copy.ts";
-import { type Encoding, encodedFields } from "./negotiation.ts";
+import type { CacheStore } from "../object.ts";
+import { type Coding, codedFields, type Encoding, isEncoding } from "./negotiation.ts";
 
 /** A larger body is compressed as it is sent, each time. */
 const largestKept = 8 * 2 ** 20;
@@ -14,9 +13,12 @@ const longestWaitMs = 1000;
 /** About what a compressor holds. It is counted against the memory limit. */
 const workingBytes = 2 ** 20;
 
-/** Compresses on libuv's threads: once for a stored body, and as it passes for any other. */
+type Compressed = Promise<Buffer | undefined>;
+
+/** Compresses and decodes on libuv's threads: once for a stored body, and as it passes for any other. */
 export class Compressor {
-  readonly #underWay = new WeakMap<object, Map<Encoding, Promise<Buffer | undefined>>>();
+  /** By the id of a stored object, or by a body that is not in the store. */
+  readonly #underWay: Record<Encoding, Map<number | SlicedBody, Compressed>> = { br: new Map(), gzip: new Map() };
 
   constructor(private readonly store: CacheStore) {}
 
@@ -24,43 +26,38 @@ export class Compressor {
    * Compresses a whole body for all who ask meanwhile, and stores the result beside it.
    * Undefined when the body is too large or too slow, or memory is short.
    */
-  once(body: SlicedBody, encoding: Encoding, open: () => Readable): Promise<Buffer | undefined> {
-    const underWay = this.#underWay.get(body) ?? new Map<Encoding, Promise<Buffer | undefined>>();
-    this.#underWay.set(body, underWay);
-    let result = underWay.get(encoding);
-    if (!result) {
-      result = this.#compress(body, encoding, open).finally(() => underWay.delete(encoding));
-      underWay.set(encoding, result);
-    }
+  once(body: SlicedBody, encoding: Encoding, open: () => Body): Compressed {
+    const underWay = this.#underWay[encoding];
+    const key = body.stored?.id ?? body;
+    const result = underWay.get(key) ?? this.#compress(body, encoding, open).finally(() => underWay.delete(key));
+    underWay.set(key, result);
     return result;
   }
 
-  /** Compresses a response as it is sent. While memory is short, it goes as it is. */
-  passing(response: EdgeResponse, encoding: Encoding): EdgeResponse {
-    if (!this.store.reserve(workingBytes)) return response;
-    const body = pipeline(streamOf(response.body), createEncoder(encoding, "flushing"), () =>
-      this.store.release(workingBytes),
-    );
-    return {
-      status: response.status,
-      headers: encodedFields(response.headers, encoding),
-      body: new ReadableBody(body),
-    };
+  /** While memory is short a response goes uncompressed. It is still decoded, or its client could not read it. */
+  asItPasses(response: EdgeResponse, coding: Coding): EdgeResponse {
+    const counted = this.store.reserve(workingBytes);
+    if (!counted && isEncoding(coding)) return response;
+    const done = (): unknown => counted && this.store.release(workingBytes);
+    const body = new ReadableBody(pipeline(toReadable(response.body), createCoder(coding, "flushing"), done));
+    return { status: response.status, headers: codedFields(response.headers, coding), body };
   }
 
-  async #compress(body: SlicedBody, encoding: Encoding, open: () => Readable): Promise<Buffer | undefined> {
+  async #compress(body: SlicedBody, encoding: Encoding, open: () => Body): Compressed {
     if ((body.length ?? 0) > largestKept || !this.store.reserve(workingBytes)) return undefined;
-    const source = open();
+    const source = toReadable(open());
     const giveUp = (): void => void source.destroy();
     const timer = setTimeout(() => body.arriving && giveUp(), longestWaitMs);
     try {
-      const encoder = pipeline(source, createEncoder(encoding, "whole"), () => {});
+      const encoder = pipeline(source, createCoder(encoding, "whole"), () => {});
       let read = 0;
       source.on("data", (chunk: Buffer) => {
         read += chunk.length;
         if (read > largestKept) giveUp();
       });
-      return this.#keep(body.stored, encoding, await encoder.toArray());
+      const encoded = Buffer.concat(await encoder.toArray());
+      if (body.stored) this.store.put(body.stored, encoding, encoded);
+      return encoded;
     } catch {
       return undefined;
     } finally {
@@ -68,17 +65,12 @@ export class Compressor {
       this.store.release(workingBytes);
     }
   }
-
-  #keep(stored: Stored | undefined, encoding: Encoding, chunks: Buffer[]): Buffer {
-    const bytes = Buffer.concat(chunks);
-    if (stored) this.store.put(stored, encoding, bytes);
-    return bytes;
-  }
 }
 
-function createEncoder(encoding: Encoding, manner: "whole" | "flushing"): Transform {
+function createCoder(coding: Coding, manner: "whole" | "flushing"): Transform {
   const whole = manner === "whole";
-  if (encoding === "gzip") return createGzip({ flush: whole ? constants.Z_NO_FLUSH : constants.Z_SYNC_FLUSH });
+  if (!isEncoding(coding)) return coding === "decode br" ? createBrotliDecompress() : createUnzip();
+  if (coding === "gzip") return createGzip({ flush: whole ? constants.Z_NO_FLUSH : constants.Z_SYNC_FLUSH });
   return createBrotliCompress({
     flush: whole ? constants.BROTLI_OPERATION_PROCESS : constants.BROTLI_OPERATION_FLUSH,
     params: { [constants.BROTLI_PARAM_QUALITY]: whole ? 5 : 4, [constants.BROTLI_PARAM_LGWIN]: 18 },

@@ -2,12 +2,13 @@ import { parseHttpDate } from "../../../http/dates.ts";
 import type { HeaderList } from "../../../http/headers.ts";
 import type { RequestHead, ResponseHead } from "../../../http/message.ts";
 import { type ByteRange, parseRange, resolveRanges } from "../../../http/ranges.ts";
-import { isWeak, weaklyEqual } from "./validation.ts";
+import { isWeak, weaklyEqual } from "../../../http/validators.ts";
 
 /** What a request gets of a response. */
 export type Portion =
   | { readonly kind: "whole" | "not-modified" | "unsatisfiable" }
-  | { readonly kind: "ranges"; readonly ranges: readonly [ByteRange, ...ByteRange[]] };
+  /** `growing`: one range of a body whose length is not known yet. It may reach past the end, or have none. */
+  | { readonly kind: "ranges" | "growing"; readonly ranges: readonly [ByteRange, ...ByteRange[]] };
 
 const whole: Portion = { kind: "whole" };
 
@@ -24,8 +25,14 @@ export function portionOf(
   if (response.status >= 300 || request.method === "POST") return whole;
   if (isNotModified(request.headers, response.headers, now)) return { kind: "not-modified" };
   const specs = parseRange(request.headers.get("range"));
-  if (!specs || !length || response.status !== 200 || request.method !== "GET") return whole;
-  if (!ifRangeHolds(request.headers.get("if-range"), response.headers, now)) return whole;
+  if (!specs || response.status !== 200 || !ifRangeHolds(request.headers.get("if-range"), response.headers, now))
+    return whole;
+  if (length === undefined) {
+    // An origin that compresses as it sends has no ranges of those bytes, and nor have we.
+    const [only] = specs.length === 1 && !response.headers.has("content-encoding") ? specs : [];
+    return only && "start" in only ? { kind: "growing", ranges: [only] } : whole;
+  }
+  if (length === 0 || request.method !== "GET") return whole;
   const [first, ...others] = resolveRanges(specs, length);
   return first ? { kind: "ranges", ranges: [first, ...others] } : { kind: "unsatisfiable" };
 }
@@ -58,9 +65,16 @@ export function notModifiedFields(headers: HeaderList): HeaderList {
   return headers.filter((name) => !/^content-(?:length|type|encoding|language|range|md5|digest)$/.test(name));
 }
 
-const clientConditions = /^(?:range|if-(?:range|match|none-match|modified-since|unmodified-since))$/;
+const clientConditions = new Set([
+  "range",
+  "if-range",
+  "if-match",
+  "if-none-match",
+  "if-modified-since",
+  "if-unmodified-since",
+]);
 
 /** A client's fields without its range and preconditions, which the cache answers itself. */
 export function unconditional(headers: HeaderList): HeaderList {
-  return headers.filter((name) => !clientConditions.test(name));
+  return headers.filter((name) => !clientConditions.has(name));
 }

@@ -16,12 +16,9 @@ export function statedAge(headers: HeaderList): number {
   return deltaSeconds(headers.get("age")?.split(/[,;]/, 1)[0]?.trim()) ?? 0;
 }
 
-/** The moment at which the response's age was zero (RFC 9111 §4.2.3). */
+/** The moment at which the response's age was zero. `Date` is left out, as RFC 9111 §4.2.3 allows: clocks are often slow. */
 export function birthOf(headers: HeaderList, { requested, received }: Timing): number {
-  const corrected = Math.min(requested, received) - statedAge(headers) * 1000;
-  const date = parseHttpDate(headers.get("date"), received);
-  // A Date names a whole second, and the response may have been made at the very end of it.
-  return date === undefined ? corrected : Math.min(corrected, date + 999);
+  return Math.min(requested, received) - statedAge(headers) * 1000;
 }
 
 /** RFC 9111 §4.2.1, in seconds. A lifetime that is given but unreadable is 0. */

@@ -1,5 +1,5 @@
 import { listsStatus, type StaleContentPolicy } from "../../../metadata/caching/policy.ts";
-import type { Terms } from "./storability.ts";
+import type { Freshness } from "./storability.ts";
 
 /** Why a fetch gave nothing better than an error. */
 export type Failure =
@@ -11,10 +11,10 @@ export type Failure =
 /** An expired response that has not been invalidated. Times are in seconds. */
 export interface Expired {
   readonly status: number;
-  readonly terms: Terms;
+  readonly terms: Freshness;
   readonly staleFor: number;
   readonly policy: StaleContentPolicy | undefined;
-  /** Bounds every leave to serve stale that names no time of its own. */
+  /** Bounds every permission to serve stale that names no time of its own. */
   readonly maxStale: number;
 }
 

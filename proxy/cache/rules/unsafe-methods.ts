@@ -1,4 +1,5 @@
 import { type RequestHead, type ResponseHead, uriOf } from "../../../http/message.ts";
+import { withoutCmcd } from "../../../http/streaming.ts";
 import { parseAuthority, parseTarget } from "../../../http/uri.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
 import type { Invalidation } from "../../store/invalidation.ts";
@@ -16,7 +17,7 @@ export function invalidationsBy({ request, received }: Exchange, { status, heade
     const named = [headers.get("location"), headers.get("content-location")];
     // A rule may have set any Host, and another Site's objects are not this one's to invalidate.
     const bases = request.host === received.host ? [received, request] : [received];
-    const uris = bases.flatMap((base) => [uriOf(base), ...named.map((each) => resolveOwn(each, base))]);
+    const uris = bases.flatMap((base) => [uriOf(withoutCmcd(base)), ...named.map((each) => resolveOwn(each, base))]);
     invalidations.push({ type: "uri", selectors: [...new Set(uris)].filter((uri) => uri !== undefined), purge: false });
   }
   const groups = parseGroups(headers.get("cache-group-invalidation"));
@@ -39,5 +40,5 @@ function resolveOwn(reference: string | undefined, base: RequestHead): string | 
   const isOwn =
     url.protocol === `${base.scheme}:` && parseAuthority(url.host, base.scheme)?.authority === base.authority;
   const target = isOwn ? parseTarget(url.pathname + url.search) : undefined;
-  return target && uriOf({ ...base, ...target });
+  return target && uriOf(withoutCmcd({ ...base, ...target }));
 }

@@ -1,3 +1,4 @@
+import { LRUCache } from "lru-cache";
 import { type HeaderList, listMembers } from "../../../http/headers.ts";
 import type { ResponseHead } from "../../../http/message.ts";
 
@@ -15,7 +16,9 @@ const weightedLists = new Set(["accept-charset", "accept-encoding", "accept-lang
 const opaqueFields = new Set(["authorization", "cookie", "referer", "user-agent"]);
 
 export function varyOf({ status, headers }: ResponseHead): Vary {
-  const names = new Set(listMembers(headers.get("vary")));
+  if (status !== 416 && !headers.has("vary")) return undefined;
+  // What a player reports of itself (CTA-5004) differs on nearly every request, and selects no content.
+  const names = new Set(listMembers(headers.get("vary")).filter((name) => !name.startsWith("cmcd-")));
   if (status === 416) names.add("range");
   return names.size === 0 ? undefined : [...names].sort();
 }
@@ -30,7 +33,11 @@ export function variantOf(vary: Vary, request: HeaderList): string {
   return variant;
 }
 
-const normalised = new Map<string, string>();
+const normalised = new LRUCache<string, string>({
+  max: 1000,
+  maxEntrySize: 200,
+  sizeCalculation: (_, field) => field.length + 1,
+});
 
 function normalise(name: string, value: string): string {
   if (weightedLists.has(name)) return normaliseWeighted(value);
@@ -47,8 +54,7 @@ function normaliseWeighted(value: string): string {
   if (normal === undefined) {
     const members = preferences(value).map(({ name, weight }) => (weight === 1 ? name : `${name};q=${weight}`));
     normal = members.sort().join(",");
-    if (normalised.size >= 1000) normalised.clear();
-    if (value.length <= 200) normalised.set(value, normal);
+    normalised.set(value, normal);
   }
   return normal;
 }

@@ -2,7 +2,7 @@ import * as z from "zod";
 import { HeaderList } from "../../../http/headers.ts";
 import type { RequestHead, ResponseHead } from "../../../http/message.ts";
 import { Real, type Value } from "../../../metadata/expressions/values.ts";
-import type { CacheDecision } from "../../cache/copy.ts";
+import type { CacheDecision } from "../../cache/object.ts";
 import { position } from "../../invalidation/replication/messages.ts";
 import type { PeerResponse } from "../../peers/client.ts";
 import { type Signature, signatureField } from "../../peers/signature.ts";

@@ -1,6 +1,6 @@
 import type { Exchange } from "../../../metadata/exchange.ts";
 import { hashOf } from "../../../metadata/sources/balance.ts";
-import { cacheKeyOf } from "../../cache/key.ts";
+import { cacheKeyOf } from "../../cache/request.ts";
 import type { PeerInfo } from "../../invalidation/replication/messages.ts";
 import type { Peer } from "../../peers/peer-list.ts";
 

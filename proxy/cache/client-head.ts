@@ -1,34 +1,34 @@
-import type { HeaderList } from "../../../http/headers.ts";
-import type { ResponseHead } from "../../../http/message.ts";
-import { type CachingPolicy, retentionFor, withOverrides } from "../../../metadata/caching/policy.ts";
-import { type Encoding, encodedFields, isCompressible, varyOnEncoding } from "../compression/negotiation.ts";
-import type { Copy } from "../copy.ts";
-import { parseDirectives, statesPolicy } from "../rules/directives.ts";
-import { addCacheStatus, type Handling } from "../status.ts";
+import type { HeaderList } from "../../http/headers.ts";
+import type { ResponseHead } from "../../http/message.ts";
+import { type CachingPolicy, retentionFor, withOverrides } from "../../metadata/caching/policy.ts";
+import { codedFields, type Encoding, type Negotiable, negotiable, varyOnEncoding } from "./compression/negotiation.ts";
+import type { ObjectHead } from "./object.ts";
+import { parseDirectives, statesPolicy } from "./rules/directives.ts";
+import { addCacheStatus, type CacheStatus } from "./status.ts";
 
-/** The head of a copy as clients see it, at one second of its age. Hits share it. */
-export class Presentation {
+/** The head of an object as clients see it, at one second of its age. Hits share it. */
+export class ClientHead {
   readonly headers: HeaderList;
-  readonly compressible: boolean;
-  #encoded: { [Name in Encoding]?: HeaderList } | undefined;
+  readonly negotiable: Negotiable | undefined;
+  #encoded: { [Name in Encoding]?: HeaderList } | undefined = undefined;
 
   /** @param policy undefined for a peer, which applies its own */
   constructor(
-    { head, metadata }: Copy,
+    { head, metadata }: ObjectHead,
     readonly policy: CachingPolicy | undefined,
     readonly age: number,
-    readonly handling: Handling,
+    readonly status: CacheStatus,
   ) {
     const inForce = policy && withOverrides(policy, metadata.overrides);
-    let headers = handling.personal ? head.headers.add(...handling.personal) : head.headers;
+    let headers = status.personal?.length ? head.headers.add(...status.personal) : head.headers;
     if (inForce) headers = fieldsForClient({ status: head.status, headers }, inForce);
-    this.compressible = inForce?.allowCompress === true && isCompressible({ status: head.status, headers });
-    if (this.compressible) headers = varyOnEncoding(headers);
-    if (handling.withAge) headers = headers.add("Age", String(age));
+    this.negotiable = inForce && negotiable({ status: head.status, headers }, inForce);
+    if (this.negotiable === "compress") headers = varyOnEncoding(headers);
+    if (status.withAge) headers = headers.add("Age", String(age));
     // A negative ttl is how a client tells a stale response, so one that has just expired shows -1.
     const left = Math.floor(metadata.terms.lifetime) - age;
-    const ttl = handling.cache === "stale" ? Math.min(left, -1) : left;
-    this.headers = addCacheStatus(headers, `${handling.parameters}; ttl=${ttl}`);
+    const ttl = status.cache === "stale" ? Math.min(left, -1) : left;
+    this.headers = addCacheStatus(headers, `${status.parameters}; ttl=${ttl}`);
   }
 
   /** The head of the stored encoding, which has `length` bytes. */
@@ -36,7 +36,7 @@ export class Presentation {
     this.#encoded ??= {};
     const known = this.#encoded[encoding];
     if (known?.get("content-length") === String(length)) return known;
-    this.#encoded[encoding] = encodedFields(this.headers, encoding).add("Content-Length", String(length));
+    this.#encoded[encoding] = codedFields(this.headers, encoding).add("Content-Length", String(length));
     return this.#encoded[encoding];
   }
 }
@@ -57,4 +57,10 @@ export function withExternalPolicy({ status, headers }: ResponseHead, policy: Ca
   return headers
     .delete("expires")
     .set("Cache-Control", directives.has("no-transform") ? `${told}, no-transform` : told);
+}
+
+/** The fields with a `Content-Length`, once that is known of a body that came without one. */
+export function withLength({ status, headers }: ResponseHead, length: number | undefined): HeaderList {
+  const isStated = length === undefined || status === 204 || headers.has("content-length");
+  return isStated ? headers : headers.add("Content-Length", String(length));
 }

@@ -1,0 +1,108 @@
+// A response that was reached by following redirects is stored under the first URI. It then stands for those redirects
+// too, and may be reused only where each of them could.
+import { type HeaderList, listMembers } from "../../../http/headers.ts";
+import type { RequestHead, ResponseHead } from "../../../http/message.ts";
+import { parseDirectives, responseDirectives, statesPolicy } from "./directives.ts";
+import { birthOf, explicitLifetime, heuristicLifetime, type Timing } from "./freshness.ts";
+import { type Freshness, mustRevalidate, storability } from "./storability.ts";
+
+export interface RedirectLimit {
+  readonly refusal: "redirect" | "redirect-credentials" | undefined;
+  /** The strictest of the redirects that state a lifetime. Here the lifetime counts from now. */
+  readonly freshness: Freshness | undefined;
+  /** One said nothing, so it may be another for a request with credentials. */
+  readonly anonymous: boolean;
+  readonly vary: readonly string[];
+}
+
+export function hasCredentials(request: HeaderList): boolean {
+  return request.has("cookie") || request.has("authorization");
+}
+
+export function limitOf(redirects: readonly ResponseHead[], request: RequestHead, timing: Timing): RedirectLimit {
+  let refusal: RedirectLimit["refusal"];
+  let freshness: Freshness | undefined;
+  let anonymous = false;
+  for (const response of redirects) {
+    const source = responseDirectives(response.headers);
+    if (!statesPolicy(source, response.headers) && !mustRevalidate(source.directives)) {
+      anonymous ||= !source.directives.has("public");
+      continue;
+    }
+    // No metadata lengthens it: a forced lifetime is meant for files, and not for the decision who gets which.
+    const own = storability({ request, response, policy: {}, timing, hasValidator: false, storeSetCookie: false });
+    const left = typeof own === "string" ? 0 : own.lifetime - ageNow(response.headers, timing);
+    if (typeof own === "string" || left <= 0) refusal ??= own === "authorization" ? "redirect-credentials" : "redirect";
+    else freshness = stricter({ ...own, lifetime: left }, freshness);
+  }
+  if (anonymous && hasCredentials(request.headers)) refusal ??= "redirect-credentials";
+  return { refusal, freshness, anonymous, vary: redirects.flatMap(({ headers }) => listMembers(headers.get("vary"))) };
+}
+
+export function limitFreshness(own: Freshness, headers: HeaderList, limit: RedirectLimit, timing: Timing): Freshness {
+  const allowed = limit.freshness && {
+    ...limit.freshness,
+    lifetime: limit.freshness.lifetime + ageNow(headers, timing),
+  };
+  const limited = stricter(own, allowed);
+  return limit.anonymous ? { ...limited, anonymous: true } : limited;
+}
+
+/** Tells the same limits to browsers and to caches further on, which never see the redirects. */
+export function limitHeaders(
+  given: HeaderList,
+  { refusal, freshness, vary }: RedirectLimit,
+  timing: Timing,
+): HeaderList {
+  const known = listMembers(given.get("vary"));
+  const more = [...new Set(vary)].filter((name) => !known.includes(name));
+  let headers = more.length === 0 ? given : given.set("Vary", [...given.lines("vary"), ...more].join(", "));
+  if (refusal) {
+    const told = parseDirectives(headers.get("cache-control")).has("no-transform")
+      ? "no-store, no-transform"
+      : "no-store";
+    return headers
+      .filter((name) => !/^(?:expires|surrogate-control|(?:\w+-)?cache-control)$/.test(name))
+      .add("Cache-Control", told);
+  }
+  if (!freshness) return headers;
+
+  const most = Math.floor(freshness.lifetime + ageNow(headers, timing));
+  const directives = parseDirectives(headers.get("cache-control"));
+  const lifetime = explicitLifetime({ directives, targeted: false }, headers, timing.received);
+  if (!directives.has("max-age") && (lifetime ?? heuristicLifetime(headers, timing.received)) > most) {
+    headers = headers.set("Cache-Control", [...headers.lines("cache-control"), `max-age=${most}`].join(", "));
+  }
+  const caps: Record<string, number> = {
+    "stale-while-revalidate": freshness.whileRevalidating ?? 0,
+    "stale-if-error": freshness.ifError ?? 0,
+  };
+  for (const name of ["Cache-Control", "CDN-Cache-Control"]) {
+    const field = headers.get(name.toLowerCase());
+    const capped = field?.replace(
+      /(s-maxage|max-age|stale-while-revalidate|stale-if-error)="?(\d+)"?/gi,
+      (_, directive: string, seconds: string) =>
+        `${directive}=${Math.min(Number(seconds), caps[directive.toLowerCase()] ?? most)}`,
+    );
+    if (capped !== undefined && capped !== field) headers = headers.set(name, capped);
+  }
+  return headers;
+}
+
+function ageNow(headers: HeaderList, timing: Timing): number {
+  return (timing.received - birthOf(headers, timing)) / 1000;
+}
+
+const strictness: readonly Freshness["stale"][] = ["never", "by-leave", "disconnected"];
+
+function stricter(one: Freshness, other: Freshness | undefined): Freshness {
+  if (!other) return one;
+  const least = (a: number | undefined, b: number | undefined): number | undefined =>
+    a === undefined && b === undefined ? undefined : Math.min(a ?? 0, b ?? 0);
+  return {
+    lifetime: Math.min(one.lifetime, other.lifetime),
+    stale: strictness.find((stale) => stale === one.stale || stale === other.stale) ?? "never",
+    whileRevalidating: least(one.whileRevalidating, other.whileRevalidating),
+    ifError: least(one.ifError, other.ifError),
+  };
+}
