@@ -47,6 +47,11 @@ function flagsByTopic(): Record<string, Option[]> {
       option("--cache-dir <dir>", "the folder of the disk tier"),
       option("--cache-disk <size>", "the limit of the disk tier (default: 1Gi)", parseSize),
       option(
+        "--cache-load-timeout <seconds>",
+        "how long a start waits for the disk tier to load (default: 0.4)",
+        parseSeconds,
+      ),
+      option(
         "--slice-size <size>",
         "the pieces in which large objects are fetched and stored (default: 1Mi)",
         parseSize,

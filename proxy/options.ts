@@ -28,6 +28,7 @@ export interface ProxyOptions {
   readonly cacheMemory: number;
   readonly cacheDir?: string;
   readonly cacheDisk?: number;
+  readonly cacheLoadTimeout?: number;
   readonly sliceSize?: number;
   /** In seconds. */
   readonly maxStale?: number;

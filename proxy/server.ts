@@ -94,7 +94,10 @@ export interface Parts {
 
 async function openParts(options: ProxyOptions, services: Services, closers: Closers): Promise<Parts> {
   const { cacheMemory: memoryBytes, cacheDir: directory, cacheDisk: diskBytes, denyOrigins } = options;
-  const store: CacheStore = await openStore({ memoryBytes, directory, diskBytes }, services);
+  const store: CacheStore = await openStore(
+    { memoryBytes, directory, diskBytes, loadTimeoutMs: options.cacheLoadTimeout },
+    services,
+  );
   closers.add(store);
   const sources = closers.add(new Sources({ denyOrigins, nameServers: options.nameServers }, services));
   if (options.originCa !== undefined) {

@@ -15,10 +15,10 @@ import { Tiers } from "./tiers.ts";
 
 const defaultDiskBytes = 1 << 30;
 /** A small disk cache is warm for the first request. A large one goes on loading behind the requests. */
-const warmUpMilliseconds = 400;
+const defaultLoadTimeoutMs = 400;
 
 export async function openStore<Metadata, Derived>(
-  { memoryBytes, directory, diskBytes: limit = defaultDiskBytes }: StoreOptions,
+  { memoryBytes, directory, diskBytes: limit = defaultDiskBytes, loadTimeoutMs = defaultLoadTimeoutMs }: StoreOptions,
   services: Services,
 ): Promise<Store<Metadata, Derived>> {
   const heapBytes = heapAllowance();
@@ -41,7 +41,7 @@ export async function openStore<Metadata, Derived>(
     services.budget,
   );
   exportMetrics(store, tiers, services.metrics);
-  await Promise.race([loaded, setTimeout(warmUpMilliseconds, undefined, { ref: false })]);
+  await Promise.race([loaded, setTimeout(loadTimeoutMs, undefined, { ref: false })]);
   return store;
 }
 

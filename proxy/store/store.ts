@@ -6,6 +6,8 @@ export interface StoreOptions {
   readonly memoryBytes: number;
   readonly directory?: string | undefined;
   readonly diskBytes?: number | undefined;
+  /** How long opening waits for the disk's index. */
+  readonly loadTimeoutMs?: number | undefined;
 }
 
 /** A place in the order of invalidations. Take one before a fetch or a revalidation is sent. */

@@ -28,6 +28,18 @@ test("a restart keeps heads, slices, variants, aliases and groups, but no encodi
   expect(await mark("uri", "/film?from=mail")).toEqual([1]);
 });
 
+test.each([
+  [1, "loading"],
+  [60_000, "ready"],
+])("with a load timeout of %d ms, a store opens with its disk %s", async (loadTimeoutMs, state) => {
+  const directory = await temporaryDirectory();
+  const first = await openShelf({ directory });
+  for (let index = 0; index < 2000; index++) first.save(`/${index}`);
+  await first.store.close();
+
+  expect((await openShelf({ directory, loadTimeoutMs })).stateAtOpening).toBe(state);
+});
+
 test("what the memory has evicted is read from disk", async () => {
   const shelf = await openShelf({ directory: await temporaryDirectory(), memoryBytes: MiB });
   for (let index = 0; index < 100; index++) shelf.save(`/${index}`, bodyOf(index, 100 * KiB));

@@ -32,6 +32,7 @@ export async function openShelf(options: Partial<StoreOptions> = {}) {
   const services = { ...basics, budget: new Budget(Infinity, basics) };
   const store = await openStore({ memoryBytes: 16 * MiB, ...options }, services);
   onTestFinished(() => store.close());
+  const stateAtOpening = store.statistics().disk?.state;
   await expect.poll(() => store.statistics().disk?.state).not.toBe("loading");
   const uriOf = (path: string) => (path.startsWith("/") ? origin + path : path);
 
@@ -40,6 +41,7 @@ export async function openShelf(options: Partial<StoreOptions> = {}) {
   return {
     store,
     logs,
+    stateAtOpening,
     find,
     wait(milliseconds: number) {
       offset += milliseconds;

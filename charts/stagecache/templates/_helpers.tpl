@@ -17,7 +17,7 @@
 
 {{/* A Kubernetes quantity of memory or disk, in whole MiB. */}}
 {{- define "stagecache.mebibytes" -}}
-{{- $units := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 }}
+{{- $units := dict "m" 1e-3 "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 }}
 {{- $unit := regexFind "[A-Za-z]*$" (toString .) }}
 {{- if not (hasKey $units $unit) }}{{ fail (printf "%v is not a size such as 512Mi or 2Gi" .) }}{{ end }}
 {{- divf (mulf (trimSuffix $unit (toString .)) (get $units $unit)) 1048576 | floor | int64 }}

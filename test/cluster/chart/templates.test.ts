@@ -4,9 +4,10 @@ import { parse } from "yaml";
 import { stagecache } from "../../kit/index.ts";
 import { helm } from "../kit/commands.ts";
 import { chart } from "../kit/release.ts";
-import { everyOption, render, template } from "../kit/render.ts";
+import { everyOption, everyOptionPersistent, render, template } from "../kit/render.ts";
 
-const podOf = (objects, component) => objects[`Deployment/stagecache-${component}`].spec.template.spec;
+const podOf = (objects, component) =>
+  (objects[`Deployment/stagecache-${component}`] ?? objects[`StatefulSet/stagecache-${component}`]).spec.template.spec;
 const argsOf = (objects, component) => podOf(objects, component).containers[0].args;
 
 test("the chart passes helm lint, and has the package's version", async () => {
@@ -75,7 +76,7 @@ test("on OpenShift, no pod names a user or a group", async () => {
 
 test.each(["proxy", "operator"])("every flag that the chart can give the %s is one that it has", async (command) => {
   const { stdout: help } = await stagecache([command, "--help"]);
-  const flags = argsOf(await render(everyOption), command).slice(1);
+  const flags = argsOf(await render(everyOptionPersistent), command).slice(1);
 
   expect(flags.filter((flag) => !new RegExp(`^ +${flag.split("=")[0]} `, "m").test(help))).toEqual([]);
 });

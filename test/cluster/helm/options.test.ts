@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
 import { kubectl, run } from "../kit/commands.ts";
-import { everyOption, render } from "../kit/render.ts";
+import { everyOption, everyOptionPersistent, render } from "../kit/render.ts";
 
 // These show only that the objects are well formed: nothing here enforces a NetworkPolicy or implements a route.
 
@@ -21,8 +21,6 @@ beforeAll(async () => {
   await kubectl("wait", "--for=condition=Established", "crd/httproutes.gateway.networking.k8s.io");
 });
 
-const persistent = { ...everyOption, proxy: { ...everyOption.proxy, cache: { disk: { persistent: true } } } };
-
 test.each(["options", "x".repeat(53), "2nd.edge"])("the API server accepts every option of %s", async (name) => {
   const kinds = (await accepted(Object.values(await render(everyOption, name)))).map(({ kind }) => kind);
 
@@ -30,7 +28,7 @@ test.each(["options", "x".repeat(53), "2nd.edge"])("the API server accepts every
 });
 
 test("it accepts the pods that the StatefulSet of a release with 53 characters would make", async () => {
-  const objects = Object.values(await render(persistent, "x".repeat(53)));
+  const objects = Object.values(await render(everyOptionPersistent, "x".repeat(53)));
   const [set] = await accepted(objects.filter(({ kind }) => kind === "StatefulSet"));
   const { name, namespace } = set.metadata;
   const { metadata, spec } = set.spec.template;

@@ -77,15 +77,17 @@ test("turning persistent disks on, or off, leaves the old pods until an upgrade 
 
 test("a change to the claims is refused with the way to make it, and other changes are taken", async () => {
   const { upgrade } = release("edge", "edge", withoutCrds);
-  await upgrade({ proxy: disk({ size: "1.5Gi" }) });
+  await upgrade({ proxy: disk({ size: "1.1Gi" }) });
 
-  await upgrade({ commonLabels: { team: "edge" }, proxy: disk({ size: "1.5Gi" }) });
-  await expect(upgrade({ proxy: disk({ size: "1.5Gi", storageClassName: "fast" }) })).rejects.toThrow("cannot change");
+  await upgrade({ commonLabels: { team: "edge" }, proxy: { ...disk({ size: "1.1Gi" }), autoscaling } });
+  await expect(upgrade({ proxy: disk({ size: "1.1Gi", storageClassName: "fast" }) })).rejects.toThrow("cannot change");
   await expect(upgrade({ proxy: disk({ size: "2Gi" }) })).rejects.toThrow("statefulset edge-proxy --cascade=orphan");
 
+  const status = JSON.stringify({ status: { desiredReplicas: 6 } });
+  await kubectl("patch", "hpa/edge-proxy", inEdge, "--subresource=status", "--type=merge", "--patch", status);
   await kubectl("delete", "statefulset/edge-proxy", inEdge);
-  await upgrade({ proxy: disk({ size: "2Gi" }) });
-  expect(await workloads()).toEqual(["StatefulSet"]);
+  await upgrade({ proxy: { ...disk({ size: "2Gi" }), autoscaling } });
+  expect(await replicas("statefulset")).toBe(6);
 });
 
 test("an upgrade from the last release with --reuse-values, which lacks every new default, changes nothing else", async () => {

@@ -92,3 +92,8 @@ export const everyOption = {
     dashboard: { enabled: true },
   },
 };
+
+export const everyOptionPersistent = {
+  ...everyOption,
+  proxy: { ...everyOption.proxy, cache: { memory: "128Mi", disk: { persistent: true } } },
+};

@@ -40,6 +40,10 @@ spec:
         {{- /* The kubelet evicts a pod whose emptyDir outgrows its limit, so the cache keeps well inside it. */}}
         - --cache-disk={{ div (mul (include "stagecache.mebibytes" $disk.size) 9) 10 }}Mi
         {{- end }}
+        {{- if $disk.persistent }}
+        {{- /* What is not loaded yet would be fetched again. The startup probe allows 120 s. */}}
+        - --cache-load-timeout=90
+        {{- end }}
         {{- with $proxy.trustedProxies }}
         - {{ print "--trusted-proxies=" (join "," .) | quote }}
         {{- end }}

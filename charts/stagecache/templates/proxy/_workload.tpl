@@ -33,8 +33,9 @@ running, and later ones do so until dropping it is safe: when Helm applies serve
 */}}
 {{- define "stagecache.keptReplicas" -}}
 {{- $live := include "stagecache.liveWorkload" (list . (include "stagecache.proxyKind" .)) | fromJson }}
-{{- if $live }}
+{{- $outgoing := include "stagecache.outgoingWorkload" . | fromJson }}
 {{- $autoscaler := lookup "autoscaling/v2" "HorizontalPodAutoscaler" .Release.Namespace (print (include "stagecache.fullname" .) "-proxy") }}
+{{- if $live }}
 {{- $isStated := or (not $autoscaler) (dig "metadata" "annotations" "stagecache.io/keeps-replicas" "" $live) }}
 {{- range $live.metadata.managedFields }}
 {{- if and (eq .operation "Apply") (hasPrefix "helm" .manager) }}
@@ -42,8 +43,11 @@ running, and later ones do so until dropping it is safe: when Helm applies serve
 {{- end }}
 {{- end }}
 {{- if $isStated }}{{ int $live.spec.replicas }}{{ end }}
+{{- else if $outgoing }}
+{{- int $outgoing.spec.replicas }}
 {{- else }}
-{{- with include "stagecache.outgoingWorkload" . | fromJson }}{{ int .spec.replicas }}{{ end }}
+{{- /* A StatefulSet that is made anew, to change its claims, adopts the pods that the last one left. */}}
+{{- with dig "status" "desiredReplicas" 0 $autoscaler }}{{ int . }}{{ end }}
 {{- end }}
 {{- end }}
 
