@@ -42,6 +42,8 @@ proxy:
   shard: false
   # CIDRs whose X-Forwarded-For, X-Forwarded-Proto and Forwarded are believed: your ingress or load balancer.
   trustedProxies: []
+  # Those addresses begin each connection with a PROXY protocol header (v1 or v2) that names the client.
+  proxyProtocol: false
   # The fleet's name in CDN-Loop; empty means RELEASE.NAMESPACE. Two fleets in a row need different ones.
   cdnId: ""
   # "json" or "combined"; empty means none.

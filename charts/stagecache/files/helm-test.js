@@ -13,11 +13,9 @@ async function check(claim, url, holds, request = {}) {
 }
 
 await check("the operator is ready", `${OPERATOR}/readyz`, ({ ok }) => ok);
-await check(
-  "a proxy answers on the Service",
-  TRAFFIC,
-  ({ headers }) => headers.has("proxy-status") || headers.has("cache-status"),
-);
+const isOurs = ({ headers }) => headers.has("proxy-status") || headers.has("cache-status");
+if (TRAFFIC) await check("a proxy answers on the Service", TRAFFIC, isOurs);
+else console.log("skipped: the Service expects the PROXY protocol");
 await check("every proxy confirms an invalidation", `${INVALIDATION}/invalidate`, ({ status }) => status === 200, {
   method: "POST",
   headers: { authorization: `Bearer ${token}` },

@@ -150,6 +150,7 @@ test.each([
   [{ service: { type: "loadbalancer" } }, "/service/type"],
   [{ service: { nodePorts: { http: "eighty" } } }, "/service/nodePorts/http"],
   [{ image: { digest: "latest" } }, "/image/digest"],
+  [{ proxy: { proxyProtocol: true } }, "proxy.trustedProxies"],
   [{ className: "Private" }, "/className"],
   [{ httpRoute: { enabled: true } }, "httpRoute.parentRefs"],
 ])("%j is refused, naming %s", async (values, place) => {

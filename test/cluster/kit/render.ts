@@ -46,6 +46,7 @@ export const everyOption = {
     ...scheduling,
     shard: true,
     trustedProxies: ["10.0.0.0/8", "fd00::/8"],
+    proxyProtocol: true,
     cdnId: "edge.example.com",
     accessLog: "json",
     cache: { memory: "128Mi", disk: { enabled: true, size: "1.5Gi", storageClassName: "fast" } },

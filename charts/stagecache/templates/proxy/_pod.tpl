@@ -21,6 +21,7 @@ spec:
         - --admin-listen=:9090
         - --token-file=/etc/stagecache/token
         - --peers=dns:{{ include "stagecache.host" (list . "-peers") }}
+        - --ready-peers=dns:{{ include "stagecache.host" (list . "-ready") }}
         - --peer-key-file=/etc/stagecache/peer-key
         - --deny-origins={{ include "stagecache.deniedOrigins" . }}
         - {{ print "--cdn-id=" ($proxy.cdnId | default (print .Release.Name "." .Release.Namespace)) | quote }}
@@ -46,6 +47,12 @@ spec:
         {{- end }}
         {{- with $proxy.trustedProxies }}
         - {{ print "--trusted-proxies=" (join "," .) | quote }}
+        {{- end }}
+        {{- if $proxy.proxyProtocol }}
+        {{- if not $proxy.trustedProxies }}
+        {{- fail "proxy.proxyProtocol needs proxy.trustedProxies: the addresses of the load balancer that sends the header" }}
+        {{- end }}
+        - --proxy-protocol
         {{- end }}
         {{- with $proxy.accessLog }}
         - --access-log={{ . }}

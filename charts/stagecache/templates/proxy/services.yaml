@@ -61,3 +61,15 @@ spec:
     {{- include "stagecache.selector" (list . "proxy") | nindent 4 }}
   ports:
     - {name: admin, port: 9090, targetPort: admin}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "stagecache.metadata" (list . "proxy" "-ready") | nindent 2 }}
+spec:
+  # Only the ready pods, by which the proxies tell a pod that has never run from one that they cannot reach.
+  clusterIP: None
+  selector:
+    {{- include "stagecache.selector" (list . "proxy") | nindent 4 }}
+  ports:
+    - {name: peer, port: 9090, targetPort: admin}

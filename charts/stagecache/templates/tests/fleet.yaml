@@ -22,7 +22,10 @@ spec:
         - |
           {{- .Files.Get "files/helm-test.js" | nindent 10 }}
       env:
+        {{- /* This pod may lie in the range that must send a PROXY header, and it sends none. */}}
+        {{- if not .Values.proxy.proxyProtocol }}
         - {name: TRAFFIC, value: "http://{{ include "stagecache.host" (list . "") }}"}
+        {{- end }}
         - {name: INVALIDATION, value: "http://{{ include "stagecache.host" (list . "-invalidation") }}"}
         - {name: OPERATOR, value: "http://{{ include "stagecache.host" (list . "-operator") }}:9090"}
         - name: TOKENS

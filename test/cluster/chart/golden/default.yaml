@@ -363,6 +363,29 @@ spec:
       port: 9090
       targetPort: admin
 ---
+apiVersion: v1
+kind: Service
+metadata:
+  name: stagecache-ready
+  labels:
+    app.kubernetes.io/component: proxy
+    app.kubernetes.io/instance: stagecache
+    app.kubernetes.io/managed-by: Helm
+    app.kubernetes.io/name: stagecache
+    app.kubernetes.io/version: 0.1.0
+    helm.sh/chart: stagecache-0.1.0
+  namespace: stagecache
+spec:
+  clusterIP: None
+  selector:
+    app.kubernetes.io/name: stagecache
+    app.kubernetes.io/instance: stagecache
+    app.kubernetes.io/component: proxy
+  ports:
+    - name: peer
+      port: 9090
+      targetPort: admin
+---
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -592,6 +615,7 @@ spec:
             - --admin-listen=:9090
             - --token-file=/etc/stagecache/token
             - --peers=dns:stagecache-peers.stagecache.svc.cluster.local
+            - --ready-peers=dns:stagecache-ready.stagecache.svc.cluster.local
             - --peer-key-file=/etc/stagecache/peer-key
             - --deny-origins=loopback,link-local,dns:stagecache.stagecache.svc.cluster.local,dns:stagecache-peers.stagecache.svc.cluster.local,dns:stagecache-invalidation.stagecache.svc.cluster.local,dns:stagecache-operator.stagecache.svc.cluster.local
             - --cdn-id=stagecache.stagecache
@@ -798,11 +822,9 @@ spec:
           }
 
           await check("the operator is ready", `${OPERATOR}/readyz`, ({ ok }) => ok);
-          await check(
-            "a proxy answers on the Service",
-            TRAFFIC,
-            ({ headers }) => headers.has("proxy-status") || headers.has("cache-status"),
-          );
+          const isOurs = ({ headers }) => headers.has("proxy-status") || headers.has("cache-status");
+          if (TRAFFIC) await check("a proxy answers on the Service", TRAFFIC, isOurs);
+          else console.log("skipped: the Service expects the PROXY protocol");
           await check("every proxy confirms an invalidation", `${INVALIDATION}/invalidate`, ({ status }) => status === 200, {
             method: "POST",
             headers: { authorization: `Bearer ${token}` },
