@@ -11,7 +11,14 @@ import type { Evaluate } from "./variables.ts";
 
 type Comparison = (left: Operand, right: Operand) => Evaluate<boolean>;
 
-const equal = byValue(equals);
+const equal: Comparison = ({ evaluate: left }, right) => {
+  const text = right.syntax.kind === "literal" ? right.syntax.value : undefined;
+  if (typeof text !== "string") return (exchange) => equals(left(exchange), right.evaluate(exchange));
+  return (exchange) => {
+    const value = left(exchange);
+    return typeof value === "string" ? value === text : equals(value, text);
+  };
+};
 const glob = byPattern(compileGlobTest);
 const globIgnoringCase = byPattern((text, limits) => {
   const test = compileGlobTest(lowerCase(text), limits);

@@ -11,17 +11,18 @@ const onlyAlternatives = new RegExp(`^${alternatives}$`);
 const anchoredAtoms = new RegExp(String.raw`^(?<start>\^)?(?<body>(?:${atom})*)(?<end>\$)?$`);
 
 /**
- * Most patterns only list a few spellings, as `\.(css|js)$` and `^/(api|login)/` do. Those become
- * plain string tests, at a tenth of the engine's cost. Undefined for any other pattern.
+ * Most patterns only list a few spellings, as `\.(css|js)$` and `^/(api|login)/` do. With nothing to backtrack
+ * over, V8's own engine can run those, at a tenth of the cost. Undefined for any other pattern.
  */
 export function compileLiteralPattern(pattern: string, ignoreCase: boolean): TextTest | undefined {
   if (pattern.startsWith("(?i)")) return compileLiteralPattern(pattern.slice(4), true);
   const { start, body, end } =
     anchoredAtoms.exec(onlyAlternatives.test(pattern) ? `(${pattern})` : pattern)?.groups ?? {};
-  const spellings = body === undefined ? undefined : spellOut(ignoreCase ? body.toLowerCase() : body);
+  const spellings = body === undefined ? undefined : spellOut(body);
   if (!spellings) return undefined;
-  const test = anyOf(spellings.map((spelling) => literalTest(spelling, start !== undefined, end !== undefined)));
-  return ignoreCase ? (subject) => test(subject.toLowerCase()) : test;
+  const escaped = spellings.map((spelling) => spelling.replace(/\W/g, "\\$&"));
+  const native = new RegExp(`${start ?? ""}(?:${escaped.join("|")})${end ?? ""}`, ignoreCase ? "i" : "");
+  return (subject) => native.test(subject);
 }
 
 function spellOut(body: string): string[] | undefined {
@@ -47,12 +48,4 @@ export function literalTest(spelling: string, atStart: boolean, atEnd: boolean):
   if (atStart && atEnd) return (subject) => subject === spelling;
   if (atStart) return (subject) => subject.startsWith(spelling);
   return atEnd ? (subject) => subject.endsWith(spelling) : (subject) => subject.includes(spelling);
-}
-
-function anyOf(tests: readonly TextTest[]): TextTest {
-  if (tests.length === 1 && tests[0]) return tests[0];
-  return (subject) => {
-    for (const test of tests) if (test(subject)) return true;
-    return false;
-  };
 }
