@@ -1,5 +1,6 @@
 import type { RequestHead, Scheme } from "../http/message.ts";
 import type { Acl } from "./access/acl.ts";
+import type { AddressSet } from "./access/addresses.ts";
 import type { Cors } from "./access/cors.ts";
 import type { RateLimit } from "./access/rate-limit.ts";
 import type { CachePolicy, NegativeCachePolicy, StaleContentPolicy } from "./caching/policy.ts";
@@ -66,6 +67,10 @@ export interface Policy {
   readonly allowCompress?: boolean;
   /** MI.Grouping: an invalidation group. Empty for none. */
   readonly ccid?: string;
+  /** MI.GroupingExtended: the headers that list a response's groups, in lower case, and the groups that all have. */
+  readonly grouping?: { readonly headers: readonly string[]; readonly ccids: readonly string[] };
+  /** Stagecache.PurgeMethods: who may purge. */
+  readonly purgeMethods?: { readonly allowFrom: AddressSet; readonly allowTokens: boolean };
 
   // Sources
 

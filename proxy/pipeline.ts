@@ -7,6 +7,7 @@ import { clientResponseStage } from "../metadata/stages/run.ts";
 import { fallbackRedirect } from "../metadata/types/fallback-target.ts";
 import type { Cache } from "./cache/cache.ts";
 import { withExternalPolicy } from "./cache/client-head.ts";
+import { withoutTags } from "./cache/rules/groups.ts";
 import type { EdgeResponse } from "./response.ts";
 import type { Downstream, Upstream } from "./upstream/upstream.ts";
 
@@ -62,7 +63,8 @@ function deliver(exchange: Exchange, obtained: EdgeResponse): EdgeResponse {
   }
   if (synthetic) return replace(served, synthetic);
   const { response, policy } = exchange;
-  const headers = policy.cachePolicy === cachePolicy ? response.headers : withExternalPolicy(response, policy);
+  const staged = policy.cachePolicy === cachePolicy ? response.headers : withExternalPolicy(response, policy);
+  const headers = policy.purgeMethods ? withoutTags(staged, policy) : staged;
   if (response === served && headers === served.headers) return served;
   return { status: response.status, headers, body: served.body, cache: served.cache, final: false };
 }

@@ -34,6 +34,7 @@ const keptSlots = [
   "bypassCache",
   "allowCompress",
   "ccid",
+  "grouping",
 ] as const;
 
 /** The slots that stay with a stored object when a rule of an origin stage sets them. They are plain data for that. */

@@ -32,5 +32,6 @@ export { cache } from "./cache.ts";
 export { cacheBypassPolicy } from "./cache-bypass-policy.ts";
 export { cachePolicy, negativeCachePolicy } from "./cache-policy.ts";
 export { computedCacheKey } from "./computed-cache-key.ts";
-export { grouping } from "./grouping.ts";
+export { grouping, groupingExtended } from "./grouping.ts";
+export { purgeMethods } from "./purge-methods.ts";
 export { staleContentCachePolicy } from "./stale-content-cache-policy.ts";

@@ -187,7 +187,7 @@ function objectHead(
   const headers = storedFields(dated, personalFields(responseDirectives(dated).directives));
   const vary = varyOf(head);
   const uris = (result.owner?.decision?.uris ?? result.uris)?.filter((uri) => uri !== request.uri);
-  const groups = groupsOf(head.headers, withOverrides(request.exchange.policy, overrides).ccid);
+  const groups = groupsOf(head.headers, withOverrides(request.exchange.policy, overrides));
   return {
     head: { status: head.status, headers },
     metadata: {

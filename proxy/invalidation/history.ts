@@ -34,7 +34,7 @@ export class History {
   constructor(private readonly services: Services) {
     const { metrics } = services;
     this.#events = metrics.counter("stagecache_invalidations_total", "Clients' events applied in this pod", ["type"]);
-    for (const type of selectorTypes) this.#events.of({ type });
+    for (const type of [...selectorTypes, "pattern"]) this.#events.of({ type });
     this.#responses = metrics
       .counter("stagecache_invalidated_responses_total", "Responses that clients' events selected in this pod", [])
       .of({});
@@ -55,7 +55,10 @@ export class History {
     return this.#latencies.toSorted((a, b) => a - b)[Math.ceil(this.#latencies.length * 0.95) - 1];
   }
 
-  applied({ type, selectors, purge }: Invalidation, via: RecentEvent["via"], selected: readonly number[]): void {
+  applied(invalidation: Invalidation, via: RecentEvent["via"], selected: readonly number[]): void {
+    const { type, purge } = invalidation;
+    // The selectors of a ban say nothing: it selects by its other conditions, on these hosts.
+    const selectors = type === "pattern" && !invalidation.selectors[0] ? invalidation.hosts : invalidation.selectors;
     const invalidated = selected.reduce((sum, count) => sum + count, 0);
     this.#events.of({ type }).value++;
     this.#responses.value += invalidated;

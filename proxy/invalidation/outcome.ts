@@ -44,7 +44,7 @@ export async function effectOf(
   store: Invalidatable,
 ): Promise<Effect> {
   const unmatched = [...invalidation.selectors.entries()].filter(([index]) => selected[index] === 0);
-  if (unmatched.length === 0) return { selected, otherScheme: [] };
+  if (unmatched.length === 0 || invalidation.type === "pattern") return { selected, otherScheme: [] };
   const selectors = unmatched.map(([, selector]) => underOtherScheme(selector));
   const counts = await store.count({ ...invalidation, selectors });
   return { selected, otherScheme: unmatched.filter((_, at) => counts[at]).map(([index]) => index) };

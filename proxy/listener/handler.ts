@@ -5,6 +5,8 @@ import { LogLimiter } from "../../io/log.ts";
 import { openExchange } from "../../metadata/admit.ts";
 import { EvaluationError } from "../../metadata/expressions/errors.ts";
 import type { Snapshot } from "../../metadata/site.ts";
+import type { PurgeMethods } from "../invalidation/api/purge-methods.ts";
+import { isPurgeMethod } from "../invalidation/api/purge-request.ts";
 import type { RequestMetrics } from "../metrics/request-metrics.ts";
 import type { Services } from "../options.ts";
 import type { Pipeline } from "../pipeline.ts";
@@ -18,6 +20,7 @@ import { readRequest } from "./read-request.ts";
 export interface HandlerParts {
   readonly configuration: { readonly snapshot: Snapshot };
   readonly pipeline: Pipeline;
+  readonly purgeMethods: PurgeMethods;
   readonly requestMetrics: RequestMetrics;
   readonly accessLog: AccessLog | undefined;
   readonly cdnId: string;
@@ -63,7 +66,13 @@ export class RequestHandler {
     if (refusal) return refusal;
 
     const { snapshot } = configuration;
+    const purged = isPurgeMethod(head.method) && this.parts.purgeMethods.handle(head, snapshot);
     const route = snapshot.route(head);
+    if (purged) {
+      // So that it is counted and logged under its Site.
+      if (route) request.exchange = openExchange(route, head, this.services.clock.now(), undefined);
+      return purged;
+    }
     if (!route) return proxyError(404, "destination_not_found", "no Site has this host");
     if (hasLooped(head, cdnId)) return proxyError(508, "proxy_loop_detected");
     // A Site's certificate may name hosts that are not its own, and a browser would then reuse the connection for them.

@@ -4,6 +4,7 @@ import { createServer as createTlsServer, type SecureContext, type Server as Tls
 import { type Address, formatAddress, listen } from "../../io/address.ts";
 import type { Closers } from "../../io/closers.ts";
 import { codeOf } from "../../io/errors.ts";
+import { PurgeMethods } from "../invalidation/api/purge-methods.ts";
 import type { ProxyOptions, Services } from "../options.ts";
 import type { Parts } from "../server.ts";
 import { Acceptor } from "./acceptor.ts";
@@ -39,10 +40,11 @@ export async function openListeners(
   const { tlsListen, tlsCert, tlsKey } = options;
   const accessLog = options.accessLog && new AccessLog(options.accessLog, services);
   const mayDebug = (token: string, host: string): boolean => parts.fleet.allows(token, host);
+  const purgeMethods = new PurgeMethods(parts.fleet, services.log);
   const context: ConnectionContext = {
     clientTimeoutMs: options.clientTimeout,
     isTrusted: trustIn(options.trustedProxies),
-    handler: new RequestHandler({ ...parts, accessLog, mayDebug }, services),
+    handler: new RequestHandler({ ...parts, accessLog, mayDebug, purgeMethods }, services),
     limits: new ClientLimits(maxConnectionsOf(options, services), services),
     connections: new Set(),
   };

@@ -77,7 +77,7 @@ export class Fleet {
       clock: this.services.clock,
       history: this.#history,
       tokens: () => this.#tokens?.current,
-      publish: (invalidation: Invalidation) => this.#publish(invalidation),
+      publish: (invalidation: Invalidation) => this.publish(invalidation),
       roundTripMs: () =>
         Math.max(0, ...(this.#peering?.membership.peerList.others() ?? []).map((peer) => peer.roundTripMs)),
     };
@@ -98,6 +98,19 @@ export class Fleet {
   /** Whether a bearer token is good for a host. */
   allows(token: string, host: string): boolean {
     return this.#tokens?.current?.hostsOf(token)(host) ?? false;
+  }
+
+  /** The host patterns that a bearer token is good for. */
+  hostsOf(token: string): readonly string[] {
+    return this.#tokens?.current?.patternsOf(token) ?? [];
+  }
+
+  /** Applies a client's event in every pod, and tells which of them confirmed it in time. */
+  async publish(invalidation: Invalidation): Promise<Outcome> {
+    const started = performance.now();
+    const outcome = await (this.#peering?.fanOut.publish(invalidation) ?? this.#applyAlone(invalidation));
+    this.#history.published(invalidation, outcome, performance.now() - started);
+    return outcome;
   }
 
   /** Takes an invalidation that a response caused. It is in force here before the call returns. */
@@ -138,8 +151,7 @@ export class Fleet {
     this.#tokens?.close();
   }
 
-  async #publish(invalidation: Invalidation): Promise<Outcome> {
-    if (this.#peering) return this.#peering.fanOut.publish(invalidation);
+  async #applyAlone(invalidation: Invalidation): Promise<Outcome> {
     const effect = await within(fanOutMs, this.#applier.applyEvent(invalidation, "client"));
     return outcomeOf(effect, [], { confirmed: 0, pending: 0 }, []);
   }

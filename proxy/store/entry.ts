@@ -1,10 +1,11 @@
+import type { ResponseHead } from "../../http/message.ts";
 import type { Extent } from "./disk/segment.ts";
 import { hashOf } from "./index/sharded-map.ts";
 import type { UriPattern } from "./index/uris.ts";
 import { Evictable } from "./memory/s3-fifo.ts";
 import { overhead } from "./memory/sizes.ts";
 import type { InvalidationEpoch, PartName } from "./store.ts";
-import type { View } from "./view.ts";
+import { unpack, type View } from "./view.ts";
 
 /** Shared by the many entries that have nothing to list. */
 export const none: readonly never[] = [];
@@ -98,6 +99,10 @@ export class Entry implements Identity {
 
   uris(): readonly string[] {
     return this.names.keyIsUri ? [this.key, ...this.names.aliases] : this.names.aliases;
+  }
+
+  head(): ResponseHead {
+    return (this.view ?? unpack(this.packed)).head;
   }
 
   isEmpty(): boolean {

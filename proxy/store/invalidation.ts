@@ -1,7 +1,28 @@
 /** Which stored responses to invalidate. URIs and origins are in the normal form of `uriOf`. */
 export type Selection =
   | { readonly type: "uri" | "uri-prefix" | "origin"; readonly selectors: readonly string[] }
-  | { readonly type: "group"; readonly selectors: readonly string[]; readonly groups: readonly string[] };
+  | { readonly type: "group"; readonly selectors: readonly string[]; readonly groups: readonly string[] }
+  | PatternSelection;
+
+/**
+ * The responses that meet every condition, under either scheme. Patterns are RE2's regular expressions, and match
+ * anywhere unless they are anchored.
+ */
+export interface PatternSelection {
+  readonly type: "pattern";
+  /** One of these matches the URI without its scheme: `shop.example.com:8443/path?query`. */
+  readonly selectors: readonly string[];
+  /** By `Site.id`. */
+  readonly sites: readonly string[];
+  /** Names, `*.suffix` wildcards, or `*`. */
+  readonly hosts: readonly string[];
+  /** The response is in one of these. */
+  readonly groups?: readonly string[] | undefined;
+  /** Patterns for the host with its port, for the path with its query, and for the `Content-Type`. */
+  readonly authority?: string | undefined;
+  readonly target?: string | undefined;
+  readonly contentType?: string | undefined;
+}
 
 export type Invalidation = Selection & {
   /** Remove the responses, from disk too, rather than mark them for revalidation. */

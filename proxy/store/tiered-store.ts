@@ -67,7 +67,7 @@ export class TieredStore<Metadata, Derived> implements Store<Metadata, Derived> 
   add(epoch: InvalidationEpoch, object: NewObject<Metadata>): View<Metadata, Derived> | undefined {
     const { siteId, key, variant, groups } = object;
     const uris = object.uris.map(comparable);
-    const effect = this.history.effectSince(epoch, uris, groups);
+    const effect = this.history.effectSince(epoch, uris, groups, { siteId, head: () => object.head });
     if (effect === "purge") return undefined;
     const variants = this.tiers.catalog.variants(siteId, key);
     const previous = variants.find((entry) => entry.variant === variant);
@@ -93,7 +93,7 @@ export class TieredStore<Metadata, Derived> implements Store<Metadata, Derived> 
     description: Description<Metadata>,
   ): View<Metadata, Derived> | undefined {
     this.invalidator.settle(entry);
-    const effect = this.history.effectSince(epoch, entry.uris(), description.groups);
+    const effect = this.history.effectSince(epoch, entry.uris(), description.groups, entry);
     this.invalidator.enforce(entry, effect, this.history.sequence);
     if (entry.gone) return undefined;
     if (entry.markedAt !== undefined && entry.markedAt <= epoch) entry.markedAt = undefined;
@@ -195,7 +195,7 @@ export class TieredStore<Metadata, Derived> implements Store<Metadata, Derived> 
     const uri = comparable(written);
     if (entry.gone || (uri === key ? names.keyIsUri : names.aliases.includes(uri))) return;
     // An event for this URI could not find the entry at the time. It catches up here.
-    const effect = this.history.effectSince(entry.validated, [uri], names.groups);
+    const effect = this.history.effectSince(entry.validated, [uri], names.groups, entry);
     this.invalidator.enforce(entry, effect, this.history.sequence);
     const widened = withUri(names, key, uri);
     if (widened !== names && !entry.gone) this.tiers.amend(entry, widened, entry.packed);

@@ -12,6 +12,11 @@ export function pack({ head, metadata }: Description<unknown>): string {
   return Buffer.from(JSON.stringify([head.status, head.headers.raw, metadata])).toString();
 }
 
+export function unpack(packed: string): { head: ResponseHead; metadata: unknown } {
+  const [status, raw, metadata] = JSON.parse(packed) as Packed<unknown>;
+  return { head: { status, headers: new HeaderList(raw) }, metadata };
+}
+
 interface Settler {
   settle(entry: Entry): void;
 }
@@ -34,8 +39,8 @@ export class View<Metadata = unknown, Derived = unknown> extends Queued implemen
   }
 
   static unpack(entry: Entry, invalidator: Settler): View {
-    const [status, raw, metadata] = JSON.parse(entry.packed) as Packed<unknown>;
-    return new View(entry, { status, headers: new HeaderList(raw) }, metadata, invalidator);
+    const { head, metadata } = unpack(entry.packed);
+    return new View(entry, head, metadata, invalidator);
   }
 
   get id(): number {

@@ -3,7 +3,7 @@ import { connect } from "node:net";
 import { expect, test } from "vitest";
 import { parseAddress } from "../../io/address.ts";
 import { gate, host, read, sources, stages, startOrigin } from "../kit/index.ts";
-import { event, startFleet, startLinkedFleet, untilPeers, versionedOrigin } from "./fleet.ts";
+import { bodies, event, startFleet, startLinkedFleet, untilPeers, versionedOrigin } from "./fleet.ts";
 import { fetches, flags, lasting, pathOwnedElsewhere } from "./shards.ts";
 
 /** An origin that stalls after "first half," and then gives `again` in full. */
@@ -152,4 +152,28 @@ test("a client that leaves while the owner waits for the origin is no detour", a
   await expect.poll(counted).toBe(before + 1);
   await pods[1].stop(0);
   expect([await fetches(pods[0], "detour"), asked()]).toEqual([0, 1]);
+});
+
+test.each([1000, 3_000_000])("%i bytes that the owner ends under another ETag are kept by no pod", async (length) => {
+  const one = randomBytes(length);
+  const two = Buffer.concat([one.subarray(0, length * 0.6), randomBytes(length * 0.4)]);
+  let mode = "unstored";
+  const first = await startOrigin((_request, response) => {
+    if (mode === "unstored") return {};
+    const headers = { ...lasting, etag: '"1"', "content-length": length };
+    if (mode === "whole") return { headers, body: one };
+    response.writeHead(200, headers).write(one.subarray(0, length / 2));
+  });
+  const second = await startOrigin({ headers: { ...lasting, etag: '"2"' }, body: two });
+  const { pods } = await startFleet(2, { config: sources(first, second), flags });
+  const path = await pathOwnedElsewhere(pods[0]);
+  // Now it is hot, and the asking pod would keep a copy.
+  await bodies(Array(4).fill(pods[0]), path);
+  mode = "stalls";
+  const viewer = await pods[0].open(path);
+  await expect.poll(() => viewer.readableLength).toBeGreaterThan(0);
+  mode = "whole";
+  first.server.closeAllConnections();
+  expect((await read(viewer)).bytes.equals(two)).toBe(true);
+  for (const pod of pods) expect((await pod.get(path)).bytes.equals(one)).toBe(true);
 });

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { beforeAll, expect, test } from "vitest";
 import { bodies, event, freeAddresses, keyFlags, paths, untilPeers, versionedOrigin } from "../fleet/fleet.ts";
 import { fetches, lasting, pathOwnedElsewhere } from "../fleet/shards.ts";
-import { host, sources, spawnProxy, startOrigin, temporaryDirectory } from "../kit/index.ts";
+import { host, metadata, sources, spawnProxy, startOrigin, temporaryDirectory } from "../kit/index.ts";
 import { releasedCommand } from "./release.ts";
 
 let released: string;
@@ -90,4 +90,27 @@ test("an upgraded pod serves the old one's disk, with the same share, but for wh
   await expect.poll(async () => (await upgraded.status()).cache.disk.state).toBe("ready");
   for (const path of kept) expect(await upgraded.get(path)).toMatchObject({ body: "v1", cache: "hit" });
   expect(await upgraded.get(purged)).toMatchObject({ body: "v2", cache: "miss" });
+});
+
+test("an old pod confirms no ban, which it cannot apply, but serves nothing stale and goes on confirming", async () => {
+  const origin = await versionedOrigin({ xkey: "red" });
+  const { pods, old, current } = await mixedFleet(sources(origin));
+  // The old release would refuse this, and keep the configuration that it has.
+  await current.reload([sources(origin), metadata("Stagecache.PurgeMethods", { "allow-from": ["127.0.0.1"] })]);
+  await bodies(pods, "/a");
+
+  origin.version++;
+  const { status, body } = await current.request("PURGEKEYS", "/", { headers: { "xkey-purge": "red" } });
+  expect([status, JSON.parse(body)]).toMatchObject([
+    202,
+    { peers: { confirmed: 0, pending: 1 }, notes: [expect.stringMatching(/earlier release/)] },
+  ]);
+  expect(await bodies(pods, "/a")).toEqual(["v2", "v2"]);
+
+  origin.version++;
+  expect((await current.request("PURGE", "/a")).status).toBe(200);
+  expect(await bodies(pods, "/a")).toEqual(["v3", "v3"]);
+  expect((await old.invalidate(event("/a"))).status).toBe(200);
+  expect(await old.metric("stagecache_full_revalidations_total", { reason: "gap" })).toBe(1);
+  expect(await current.metric("stagecache_full_revalidations_total", { reason: "gap" })).toBe(0);
 });

@@ -1,15 +1,35 @@
 import { parseList } from "structured-headers";
 import type { HeaderList } from "../../../http/headers.ts";
+import type { CachingPolicy } from "../../../metadata/caching/policy.ts";
 
-/** The invalidation groups of a response: those of RFC 9875, the tags that other CDNs read, and MI.Grouping's. */
-export function groupsOf(headers: HeaderList, ccid: string | undefined): string[] {
+/** The headers in which applications list a response's tags for Varnish or a CDN. */
+const tagHeaders = ["surrogate-key", "xkey", "cache-tags", "x-cache-tags", "x-magento-tags", "purge-cache-tags"];
+
+/** The invalidation groups of a response: those of RFC 9875, its tags, and those that metadata gives it. */
+export function groupsOf(headers: HeaderList, { ccid = "", grouping }: CachingPolicy): string[] {
+  const tagged = headers.filter((name) => tagHeaders.includes(name) || grouping?.headers.includes(name) === true);
   const groups = [
     ...parseGroups(headers.get("cache-groups")),
-    ...headers.lines("surrogate-key").flatMap((line) => line.split(/\s+/)),
+    ...tagged.raw.flatMap((text, index) => (index % 2 === 1 ? splitTags(text) : [])),
+    // To Fastly, a comma is part of a key. To Cloudflare, a space is part of a tag.
+    ...tagged.lines("surrogate-key").flatMap((line) => line.split(/\s+/).filter((key) => /,./.test(key))),
     ...(headers.get("cache-tag") ?? "").split(",").map((tag) => tag.trim()),
-    ccid ?? "",
+    // A header's value has one character for each byte, and so must these.
+    ...[ccid, ...(grouping?.ccids ?? [])].map((name) => Buffer.from(name).toString("latin1")),
   ];
   return [...new Set(groups)].filter((group) => group !== "");
+}
+
+export function splitTags(list: string): string[] {
+  return list.match(/[^ \t,]+/g) ?? [];
+}
+
+/** Tags are for the cache. They tell of an application's insides, and may be longer than a client accepts. */
+export function withoutTags(headers: HeaderList, { grouping }: CachingPolicy): HeaderList {
+  const isTags = (name: string): boolean =>
+    tagHeaders.includes(name) || name === "cache-tag" || grouping?.headers.includes(name) === true;
+  const shown = headers.filter((name) => !isTags(name));
+  return shown.raw.length === headers.raw.length ? headers : shown;
 }
 
 /** Reads `Cache-Groups` or `Cache-Group-Invalidation`: a Structured Fields list of strings. */

@@ -12,10 +12,12 @@ export interface Receipt {
   readonly notes?: readonly string[];
 }
 
+type Selected = Pick<InvalidationEvent, "selectors" | "groups">;
+
 const maxHints = 20;
 const decomposed = "it has an accent that is not in Unicode's form NFC";
 
-export function receiptFor(applied: InvalidationEvent, ignored: readonly string[], outcome: Outcome): Receipt {
+export function receiptFor(applied: Selected, ignored: readonly string[], outcome: Outcome): Receipt {
   const notes = [...outcome.caveats, ...hints(applied, outcome).slice(0, maxHints)];
   return {
     invalidated: countInvalidated(outcome),
@@ -26,7 +28,7 @@ export function receiptFor(applied: InvalidationEvent, ignored: readonly string[
 }
 
 /** The likely reasons why selectors matched nothing in any pod. */
-function hints({ selectors, groups }: InvalidationEvent, { effects }: Outcome): string[] {
+function hints({ selectors, groups }: Selected, { effects }: Outcome): string[] {
   const otherScheme = new Set(effects.flatMap((effect) => effect.otherScheme));
   const hint = ({ written, normal }: Selector, index: number): string | undefined => {
     if (otherScheme.has(index)) return `but would under the other scheme: ${underOtherScheme(normal)}`;

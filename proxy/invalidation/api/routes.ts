@@ -7,7 +7,7 @@ import type { History } from "../history.ts";
 import { isConfirmed, type Outcome } from "../outcome.ts";
 import { invalidationOf, maxEventBytes, parseEvent, selectorTypes } from "./event.ts";
 import { receiptFor } from "./receipt.ts";
-import type { Tokens } from "./tokens.ts";
+import { bearerOf, type Tokens } from "./tokens.ts";
 
 export interface InvalidationResource {
   readonly clock: Clock;
@@ -31,15 +31,12 @@ export function invalidationRoutes(resource: InvalidationResource): FastifyPlugi
       "/invalidate",
       { onResponse: async (_request, reply) => history.answered(reply.statusCode) },
       async (request, reply) => {
-        const started = performance.now();
         const { mayInvalidate } = authenticate(request, resource.tokens());
         const event = parseEvent(bodyOf(request));
         const ignored = event.selectors.filter(({ host }) => !mayInvalidate(host)).map(({ written }) => written);
         const allowed = { ...event, selectors: event.selectors.filter(({ host }) => mayInvalidate(host)) };
 
-        const invalidation = invalidationOf(allowed);
-        const outcome = await resource.publish(invalidation);
-        history.published(invalidation, outcome, performance.now() - started);
+        const outcome = await resource.publish(invalidationOf(allowed));
         return reply.status(isConfirmed(outcome) ? 200 : 202).send(receiptFor(allowed, ignored, outcome));
       },
     );
@@ -56,7 +53,7 @@ interface Caller {
 }
 
 function authenticate(request: FastifyRequest, tokens: Tokens | undefined): Caller {
-  const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? "")?.[1];
+  const token = bearerOf(request.headers.authorization);
   if (!tokens) throw unauthorised("this proxy has no token file (--token-file), so it accepts no token", "");
   if (token === undefined) throw unauthorised("send the header Authorization: Bearer TOKEN", "");
   if (!tokens.knows(token)) throw unauthorised("the token is not known", ', error="invalid_token"');

@@ -4,7 +4,7 @@ import { withoutCmcd } from "../../../http/streaming.ts";
 import { normaliseEscapes, normalisePath, parseAuthority } from "../../../http/uri.ts";
 import type { Selection } from "../../store/invalidation.ts";
 
-export type SelectorType = Selection["type"];
+export type SelectorType = Exclude<Selection["type"], "pattern">;
 
 export interface Selector {
   readonly written: string;

@@ -3,6 +3,7 @@ import { domainToASCII } from "node:url";
 import { parseAuthority } from "../../../http/uri.ts";
 import type { Reading } from "../../../io/secret-file.ts";
 import { decode } from "../../../metadata/documents/decode.ts";
+import { covers } from "../../../metadata/routing/hosts.ts";
 
 interface TokenLine {
   readonly number: number;
@@ -22,6 +23,10 @@ export function tokenLines(content: Buffer): TokenLine[] {
       return { number: index + 1, token, rest };
     })
     .filter(({ token }) => token !== "");
+}
+
+export function bearerOf(authorization: string | undefined): string | undefined {
+  return /^Bearer +(\S+)$/i.exec(authorization ?? "")?.[1];
 }
 
 /** The bearer tokens, and the hosts that each may invalidate. */
@@ -44,9 +49,14 @@ export class Tokens {
     return this.#patterns.has(digest(token));
   }
 
+  /** The host patterns that a token may invalidate. */
+  patternsOf(token: string): readonly string[] {
+    return this.#patterns.get(digest(token)) ?? [];
+  }
+
   /** Gives the test for the hosts that a token may invalidate. */
   hostsOf(token: string): (host: string) => boolean {
-    const patterns = this.#patterns.get(digest(token)) ?? [];
+    const patterns = this.patternsOf(token);
     return (host) => patterns.some((pattern) => covers(pattern, host));
   }
 
@@ -70,10 +80,6 @@ function parsePattern(text: string): string | undefined {
   if (/[/\\]|:\d*$/.test(name)) return undefined;
   const host = parseAuthority(/\P{ASCII}/u.test(name) ? domainToASCII(name) : name, "http")?.host;
   return host && wildcard + host;
-}
-
-function covers(pattern: string, host: string): boolean {
-  return pattern.startsWith("*") ? host.endsWith(pattern.slice(1)) : host === pattern;
 }
 
 function digest(token: string): string {

@@ -8,6 +8,7 @@ import { type Effect, type Outcome, outcomeOf } from "../outcome.ts";
 import type { Acknowledgements } from "./acknowledgements.ts";
 import { Backlog } from "./backlog.ts";
 import type { Membership } from "./membership.ts";
+import { canApply } from "./messages.ts";
 
 const batchIntervalMs = 100;
 
@@ -48,7 +49,13 @@ export class FanOut {
     const members = peerList.members(now).filter((peer) => !(refusers.has(peer) && peerList.isUnstarted(peer)));
     const confirmed = members.filter(({ id }) => id !== undefined && effects.has(id)).length;
     const peers = { confirmed, pending: members.length - confirmed };
-    return outcomeOf(own, [...effects.values()], peers, this.membership.caveats(now));
+    const caveats = this.membership.caveats(now);
+    if (members.some(({ info }) => info && !canApply(info, invalidation.type))) {
+      caveats.push(
+        "a pod of an earlier release cannot apply this event, and will revalidate all that it holds instead",
+      );
+    }
+    return outcomeOf(own, [...effects.values()], peers, caveats);
   }
 
   /** Tells the peers of an invalidation that has been applied here. */

@@ -62,3 +62,12 @@ test("a stream is held for a peer that is out of reach", () => {
   a.hold(retentionMs - 1);
   expect(tell(a, away, retentionMs + 1).fresh).toEqual([entry]);
 });
+
+test("an event that a pod cannot apply is a gap to it, and to whoever learns only from it", () => {
+  const [sender, old, third] = [new Journal("sender"), new Journal("old"), new Journal("third")];
+  sender.append({ type: "pattern", selectors: [""], sites: ["a"], hosts: ["*"], purge: true }, false, 0);
+  const later = sender.append(event("x"), false, 0);
+  const { positions, entries } = sender.updateFor(old.positions(0), (type) => type !== "pattern", 0);
+  expect(old.merge(positions, entries, 0)).toEqual({ fresh: [later], gap: true });
+  expect(tell(old, third)).toEqual({ fresh: [later], gap: true });
+});

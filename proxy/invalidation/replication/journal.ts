@@ -95,6 +95,25 @@ export class Journal {
     });
   }
 
+  /**
+   * What to tell a pod that is at these positions. An event that it cannot apply is presented as one that is no longer
+   * kept, so it revalidates all that it holds, and neither acknowledges the event nor passes it on.
+   */
+  updateFor(
+    theirs: readonly Position[],
+    canApply: (type: string) => boolean,
+    now: number,
+  ): { positions: Position[]; entries: Entry[] } {
+    const missing = this.missing(theirs, now);
+    const withheld = new Map<string, number>();
+    for (const { stream, number, invalidation } of missing)
+      if (!canApply(invalidation.type)) withheld.set(stream, number);
+    return {
+      positions: this.positions(now).map((own) => ({ ...own, dropped: withheld.get(own.stream) ?? own.dropped })),
+      entries: missing.filter(({ stream, number }) => number > (withheld.get(stream) ?? 0)),
+    };
+  }
+
   find(stream: string, numbers: readonly number[]): Entry[] {
     const kept = this.#streams.get(stream)?.kept;
     return numbers.flatMap((number) => kept?.get(number) ?? []);

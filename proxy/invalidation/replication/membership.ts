@@ -8,7 +8,7 @@ import type { Discovery } from "../../peers/discovery.ts";
 import { type Peer, PeerList } from "../../peers/peer-list.ts";
 import { heartbeatMs, maxListingAgeMs, retentionMs } from "../../peers/timing.ts";
 import type { Acknowledgements } from "./acknowledgements.ts";
-import type { PeerInfo } from "./messages.ts";
+import { eventTypes, type PeerInfo } from "./messages.ts";
 import { Sync } from "./sync.ts";
 import { SyncState } from "./sync-state.ts";
 
@@ -42,7 +42,7 @@ export class Membership {
     private readonly services: Services,
   ) {
     const { id, shard, acknowledgements, client, absentSince } = parts;
-    this.info = { id, seat: id, host: "", port: 0, state: "serving", shard };
+    this.info = { id, seat: id, host: "", port: 0, state: "serving", shard, eventTypes };
     this.peerList = new PeerList(id);
     this.syncState = new SyncState(this.peerList, services.clock.now(), absentSince);
     this.sync = new Sync(

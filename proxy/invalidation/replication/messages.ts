@@ -14,7 +14,27 @@ const strings = z.array(z.string()).readonly();
 const invalidation = z.union([
   z.object({ type: z.enum(["uri", "uri-prefix", "origin"]), selectors: strings, purge: z.boolean() }),
   z.object({ type: z.literal("group"), selectors: strings, groups: strings, purge: z.boolean() }),
+  z.object({
+    type: z.literal("pattern"),
+    selectors: strings,
+    sites: strings,
+    hosts: strings,
+    groups: strings.optional(),
+    authority: z.string().optional(),
+    target: z.string().optional(),
+    contentType: z.string().optional(),
+    purge: z.boolean(),
+  }),
 ]);
+
+/** What release 0.1.0 can apply, which does not say so. A sync that holds any other type is refused by it whole. */
+const firstEventTypes = ["uri", "uri-prefix", "origin", "group"];
+/** A new type goes here. So does a new condition of an old type, under a new name, since unknown members are ignored. */
+export const eventTypes = [...firstEventTypes, "pattern"];
+
+export function canApply(peer: PeerInfo | undefined, type: string): boolean {
+  return (peer?.eventTypes ?? firstEventTypes).includes(type);
+}
 
 /** An event. Its stream is the id of the pod that took it, which numbers its events from 1. */
 const entry = z.object({ stream: z.string(), number: count, invalidation, raised: z.boolean() });
@@ -35,6 +55,7 @@ const info = z.object({
   state: z.enum(["serving", "draining", "left"]),
   /** Whether it takes a share of the objects. */
   shard: z.boolean(),
+  eventTypes: strings.optional(),
 });
 export type PeerInfo = z.infer<typeof info>;
 

@@ -7,7 +7,7 @@ import type { Peer, PeerList, Reachability } from "../../peers/peer-list.ts";
 import { syncTimeoutMs, Watchdog } from "../../peers/timing.ts";
 import type { Effect } from "../outcome.ts";
 import type { Acknowledgements } from "./acknowledgements.ts";
-import { type PeerInfo, type SyncAnswer, type SyncRequest, syncAnswer, syncPath } from "./messages.ts";
+import { canApply, type PeerInfo, type SyncAnswer, type SyncRequest, syncAnswer, syncPath } from "./messages.ts";
 
 /** This pod, as a sync needs it. */
 export interface SyncParts {
@@ -66,8 +66,7 @@ export class Sync {
     const now = clock.now();
     return {
       from: this.pod.info(),
-      positions: acknowledgements.journal.positions(now),
-      entries: acknowledgements.journal.missing(positions, now),
+      ...acknowledgements.journal.updateFor(positions, (type) => canApply(from, type), now),
       effects,
       peers: peerList.gossip(now),
       historyMs: this.pod.historyMs(now),
@@ -122,8 +121,7 @@ export class Sync {
     const theirs = askOnly ? undefined : peer.positions;
     const message: SyncRequest = {
       from: this.pod.info(),
-      positions: journal.positions(sentAt),
-      entries: theirs ? journal.missing(theirs, sentAt) : [],
+      ...journal.updateFor(theirs ?? journal.positions(sentAt), (type) => canApply(peer.info, type), sentAt),
       awaited: [...this.awaited.keys()],
     };
     const { address, id: recipient } = peer;

@@ -1,6 +1,7 @@
 import { isPrefixBoundary, originOf } from "../index/uris.ts";
 import type { Selection } from "../invalidation.ts";
 import type { InvalidationEpoch } from "../store.ts";
+import { PatternMatcher, type Subject } from "./pattern.ts";
 
 export type Effect = "none" | "mark" | "purge";
 
@@ -9,6 +10,7 @@ export interface Event {
   readonly effect: Effect;
   /** How many entries each selector has selected so far. */
   readonly counts: number[];
+  readonly matcher: PatternMatcher | undefined;
 }
 
 /** Is told of an event, and of which of its selectors matched. */
@@ -34,7 +36,8 @@ export class History {
       this.#current = new Generation();
       this.#generations.push(this.#current);
     }
-    const event = { sequence: ++this.sequence, effect, counts: selection.selectors.map(() => 0) };
+    const matcher = selection.type === "pattern" ? new PatternMatcher(selection) : undefined;
+    const event = { sequence: ++this.sequence, effect, counts: selection.selectors.map(() => 0), matcher };
     this.#current.add(selection, event);
     return event;
   }
@@ -55,18 +58,24 @@ export class History {
   }
 
   /** Visits the events since `epoch` that select a response with this URI and these groups. */
-  match(epoch: InvalidationEpoch, uri: string, groups: readonly string[], visit: Visitor): void {
+  match(
+    epoch: InvalidationEpoch,
+    uri: string,
+    groups: readonly string[],
+    subject: Subject | undefined,
+    visit: Visitor,
+  ): void {
     for (const generation of this.#generations) {
-      if (generation.last > epoch) generation.match(epoch, uri, groups, visit);
+      if (generation.last > epoch) generation.match(epoch, uri, groups, subject, visit);
     }
   }
 
-  /** What the events since `epoch` would have done to a response, had it been stored. */
-  effectSince(epoch: InvalidationEpoch, uris: readonly string[], groups: readonly string[]): Effect {
+  /** What the events since `epoch` would have done to a response, had it been stored. Without a subject, might have. */
+  effectSince(epoch: InvalidationEpoch, uris: readonly string[], groups: readonly string[], subject?: Subject): Effect {
     if (epoch === this.sequence) return "none";
     let effect: Effect = epoch < this.#horizon ? "mark" : "none";
     for (const uri of uris) {
-      this.match(epoch, uri, groups, (event) => {
+      this.match(epoch, uri, groups, subject, (event) => {
         effect = stronger(effect, event.effect);
       });
     }
@@ -82,6 +91,10 @@ interface Mention<Detail> {
 }
 
 const bytesPerTerm = 200;
+/** Of a compiled regular expression, for each character of its source. */
+const bytesPerPatternCharacter = 200;
+/** No group has this name. */
+const anyGroup = "";
 
 /** A run of events, indexed so that matching costs the same however many there are. */
 class Generation {
@@ -92,6 +105,8 @@ class Generation {
   readonly #prefixes = new Map<string, Mention<number>>();
   readonly #prefixLengths = new Set<number>();
   readonly #groups = new Map<string, Mention<ReadonlyMap<string, number>>>();
+  /** By the group that they ask for. */
+  readonly #patterns = new Map<string, Mention<undefined>>();
 
   add(selection: Selection, event: Event): void {
     this.last = event.sequence;
@@ -99,6 +114,13 @@ class Generation {
       mentions.set(term, { event, detail, earlier: mentions.get(term) });
       this.bytes += bytesPerTerm + term.length;
     };
+    if (selection.type === "pattern") {
+      const { selectors, sites, hosts, authority = "", target = "", contentType = "" } = selection;
+      this.bytes += bytesPerPatternCharacter * [...selectors, authority, target, contentType].join(" ").length;
+      this.bytes += bytesPerTerm * (sites.length + hosts.length);
+      for (const group of selection.groups ?? [anyGroup]) mention(this.#patterns, group, undefined);
+      return;
+    }
     if (selection.type === "group") {
       const origins = new Map(selection.selectors.map((origin, selector) => [origin, selector]));
       this.bytes += bytesPerTerm * origins.size;
@@ -111,7 +133,13 @@ class Generation {
     }
   }
 
-  match(epoch: InvalidationEpoch, uri: string, groups: readonly string[], visit: Visitor): void {
+  match(
+    epoch: InvalidationEpoch,
+    uri: string,
+    groups: readonly string[],
+    subject: Subject | undefined,
+    visit: Visitor,
+  ): void {
     if (this.#uris.size > 0) visitSince(epoch, this.#uris.get(uri), visit);
     for (const length of this.#prefixLengths) {
       if (isPrefixBoundary(uri, length)) visitSince(epoch, this.#prefixes.get(uri.slice(0, length)), visit);
@@ -120,6 +148,12 @@ class Generation {
       visitSince(epoch, this.#groups.get(group), (event, origins) => {
         const selector = origins.get(originOf(uri));
         if (selector !== undefined) visit(event, selector);
+      });
+    }
+    if (this.#patterns.size === 0) return;
+    for (const group of [anyGroup, ...groups]) {
+      visitSince(epoch, this.#patterns.get(group), (event) => {
+        for (const selector of event.matcher?.select(uri, subject) ?? []) visit(event, selector);
       });
     }
   }

@@ -1,4 +1,4 @@
-import type { Entry, Names } from "../entry.ts";
+import type { Entry } from "../entry.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { comparable, matchesPattern, overlapsPattern } from "../index/uris.ts";
 import type { Selection } from "../invalidation.ts";
@@ -87,10 +87,10 @@ export class Invalidator {
       matches ??= new Map();
       matches.set(event, (matches.get(event) ?? new Set<number>()).add(selector));
     };
-    for (const uri of entry.uris()) this.history.match(since, uri, entry.names.groups, note);
+    for (const uri of entry.uris()) this.history.match(since, uri, entry.names.groups, entry, note);
     if (entry.names.patterns.length === 0) return matches;
     for (const [event, selection] of this.#pending) {
-      if (event.sequence > since) for (const selector of selectorsOf(entry.names, selection)) note(event, selector);
+      if (event.sequence > since) for (const selector of selectorsOf(entry, event, selection)) note(event, selector);
     }
     return matches;
   }
@@ -100,7 +100,7 @@ export class Invalidator {
     const { catalog } = this.holdings;
     await this.loaded;
     if (selection.type === "uri") await this.#settleEach(catalog.underUris(selection.selectors));
-    else if (selection.type === "group") await this.#settleEach(catalog.inGroups(selection.groups));
+    else if ("groups" in selection && selection.groups) await this.#settleEach(catalog.inGroups(selection.groups));
     else await this.#sweep();
   }
 
@@ -128,8 +128,11 @@ export class Invalidator {
 }
 
 /** Which selectors may select one of the URIs that an entry's patterns stand for. */
-function selectorsOf({ patterns, groups }: Names, selection: Selection): number[] {
-  if (selection.type === "group" && !selection.groups.some((group) => groups.includes(group))) return [];
+function selectorsOf(entry: Entry, { matcher }: Event, selection: Selection): number[] {
+  const { patterns, groups } = entry.names;
+  if ("groups" in selection && selection.groups?.some((group) => groups.includes(group)) === false) return [];
+  if (matcher)
+    return patterns.some(({ prefix }) => matcher.maySelect(prefix, entry)) ? [...selection.selectors.keys()] : [];
   const selects = selection.type === "uri" ? matchesPattern : overlapsPattern;
   const found: number[] = [];
   for (const [selector, text] of selection.selectors.entries()) {

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { type Body, discard, ReadableBody, toReadable } from "../../../http/body.ts";
+import { type Body, discard } from "../../../http/body.ts";
 import { type RequestHead, type ResponseHead, uriOf } from "../../../http/message.ts";
 import { messageOf } from "../../../io/errors.ts";
 import { within } from "../../../io/within.ts";
@@ -122,8 +122,7 @@ export class Sharded implements Upstream {
     const { exchange } = ask;
     const { head, cache, verdict, unavailable } = served;
     for (const [name, value] of served.variables) exchange.setVariable(name, value);
-    const body = this.#bodyOf(served, incoming, ask);
-    const response = { ...head, body: Buffer.isBuffer(body) ? body : new ReadableBody(toReadable(body)) };
+    const response = { ...head, body: this.#bodyOf(served, incoming, ask) };
     if (served.final) return { kind: "final", response };
     if (unavailable) return { kind: "unavailable", response, ...unavailable };
     const runStage = (kept: ResponseHead): Staged => ({ kind: "staged", head: kept, policy: exchange.policy });

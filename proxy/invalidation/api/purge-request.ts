@@ -1,0 +1,141 @@
+// Reads what applications' plug-ins send to Varnish and its like. docs/purge-methods.md has the table.
+import { type RequestHead, targetOf } from "../../../http/message.ts";
+import { withoutCmcd } from "../../../http/streaming.ts";
+import { messageOf } from "../../../io/errors.ts";
+import { computedPattern } from "../../../metadata/expressions/pattern-cost.ts";
+import { compileRegex } from "../../../metadata/expressions/regex.ts";
+import { splitTags } from "../../cache/rules/groups.ts";
+import type { PatternSelection } from "../../store/invalidation.ts";
+
+/** A request that cannot be honoured exactly. Its message is shown to the caller, and quotes none of the request. */
+export class UnsupportedPurge extends Error {}
+
+export type PurgeRequest =
+  /** One URL of the request's host. */
+  | { readonly kind: "url"; readonly target: string }
+  /** The URLs of the request's host that consist of these pieces, with anything between them. */
+  | { readonly kind: "wildcard"; readonly pieces: readonly string[] }
+  /** What meets every condition, on any host of the Site. With no condition, that is everything. */
+  | ({ readonly kind: "ban" } & Conditions);
+
+type Conditions = Pick<PatternSelection, "groups" | "authority" | "target" | "contentType">;
+
+export function isPurgeMethod(method: string): boolean {
+  return method === "PURGE" || method === "BAN" || method === "PURGEKEYS" || method === "PURGETAGS";
+}
+
+/** Whether responses are to be revalidated rather than removed. */
+export function isSoft({ headers }: RequestHead): boolean {
+  return headers.get("fastly-soft-purge") === "1" || (headers.has("xkey-softpurge") && !headers.has("xkey-purge"));
+}
+
+/** @throws UnsupportedPurge */
+export function readPurgeRequest(request: RequestHead): PurgeRequest {
+  const { method, headers, path } = request;
+  const conditions = readConditions(request);
+  if (conditions) return { kind: "ban", ...conditions };
+  if (method === "BAN") return readWildcard(targetOf(request));
+  if (method !== "PURGE") throw new UnsupportedPurge(`${method} needs a header that lists tags`);
+
+  if (headers.has("clear-cache") || path === "/souin-api/souin/flush") return { kind: "ban" };
+  if (/^\/souin-api\/souin(?:\/|$)/.test(path)) {
+    throw new UnsupportedPurge("Souin's keys are not kept here: send Surrogate-Key, or purge a URL");
+  }
+  const style = headers.get("x-purge-method")?.toLowerCase();
+  if (style === "regex") return readWildcard(targetOf(request));
+  if (style !== undefined && style !== "default" && style !== "exact") {
+    throw new UnsupportedPurge("X-Purge-Method must be default or regex");
+  }
+  if (style === undefined && path.endsWith("*")) throw new UnsupportedPurge("PURGE takes no wildcard: use BAN");
+  return { kind: "url", target: targetOf(withoutCmcd(request)) };
+}
+
+/** WordPress and Drupal put `.*` or `*` into a URL, and escape nothing in the rest of it. */
+function readWildcard(target: string): PurgeRequest {
+  const pieces = target.split(/\.?\*/);
+  if (pieces.length === 1)
+    throw new UnsupportedPurge("this needs a header that says what to purge, or a * in its path");
+  if (pieces.some((piece) => /[\\|()[\]{}^$]/.test(piece))) {
+    throw new UnsupportedPurge("the path may hold * and .* but no other pattern: send a regular expression in X-Url");
+  }
+  return { kind: "wildcard", pieces };
+}
+
+/** Undefined when no header says what to purge. */
+function readConditions(request: RequestHead): Conditions | undefined {
+  const sent = Object.entries(tagReaders).filter(([name]) => request.headers.has(name.toLowerCase()));
+  if (sent.length === 0 && !["x-host", "x-url", "x-content-type"].some((name) => isBanWith(request, name))) {
+    return undefined;
+  }
+  const lists = sent.map(([name, read]) => {
+    const value = request.headers.get(name.toLowerCase()) ?? "";
+    if (value === ".*") return undefined;
+    const tags = read(value, request.method)?.flatMap(splitTags);
+    if (tags?.length) return tags;
+    throw new UnsupportedPurge(`${name} must list whole tags, as its plug-in writes them, or be .*`);
+  });
+  return {
+    groups: lists.includes(undefined) || lists.length === 0 ? undefined : [...new Set(lists.flat() as string[])],
+    authority: readRegex(request, "X-Host"),
+    target: readRegex(request, "X-Url"),
+    contentType: readRegex(request, "X-Content-Type"),
+  };
+}
+
+/** On a PURGE, such a header is more likely a load balancer's than a condition. */
+function isBanWith({ method, headers }: RequestHead, name: string): boolean {
+  return method === "BAN" && headers.has(name);
+}
+
+function readRegex(request: RequestHead, name: string): string | undefined {
+  const pattern = isBanWith(request, name.toLowerCase()) ? request.headers.get(name.toLowerCase()) : undefined;
+  return pattern === undefined || pattern === ".*" ? undefined : checkRegex(pattern, name);
+}
+
+/** Every pod matches it against all that it holds, so it has the limits of a pattern that a client chose. */
+export function checkRegex(pattern: string, name: string): string {
+  try {
+    compileRegex(pattern, false, computedPattern);
+    return pattern;
+  } catch (error) {
+    const cause = /over the limit/.test(messageOf(error))
+      ? "is too long"
+      : "is not a regular expression that RE2 takes";
+    throw new UnsupportedPurge(`${name} ${cause}`);
+  }
+}
+
+/** Gives undefined for a value of another shape. */
+type TagReader = (value: string, method: string) => string[] | undefined;
+
+const list: TagReader = (value) => [value];
+/** Drupal separates its tags with spaces or bars, and does not escape their dots. */
+const drupalList: TagReader = (value) => (/[\\()[\]{}*+?^$]/.test(value) ? tagRegex(value) : value.split("|"));
+
+const tagReaders: Readonly<Record<string, TagReader>> = {
+  "Cache-Tags": drupalList,
+  "Purge-Cache-Tags": drupalList,
+  "X-Magento-Tags-Pattern": (value) => tagRegex(value),
+  "X-Cache-Tags": (value, method) => (method === "BAN" ? tagRegex(value) : [value]),
+  // Newer API Platform leaves out the boundary before its tags, which all begin with a slash.
+  "ApiPlatform-Ban-Regex": (value) => tagRegex(value) ?? tagRegex(`(^|,)${value}`),
+  "Surrogate-Key": list,
+  xkey: list,
+  "xkey-purge": list,
+  "xkey-softpurge": list,
+};
+
+const literal = String.raw`(?:\\\W|[^\\|()[\]{}*+?^$.])+`;
+const start = String.raw`\(\^\|\\?,\)`;
+const end = String.raw`\((?:\\?,\|\$|\$\|\\?,)\)`;
+const whole = String.raw`${start}(?:(${literal})|\((${literal}(?:\|${literal})*)\))${end}`;
+const term = new RegExp(String.raw`(?:^|(?!^)\|)(?:${whole}|\(${whole}\))`, "gy");
+
+/** The tags of `(^|,)tag(,|$)` or `(^|,)(a|b)(,|$)`, or of several of these joined by bars, each perhaps in brackets. */
+function tagRegex(pattern: string): string[] | undefined {
+  const terms = [...pattern.matchAll(term)];
+  if (terms.map(([text]) => text).join("") !== pattern) return undefined;
+  return terms
+    .flatMap(([, ...alternatives]) => alternatives.join("").match(new RegExp(literal, "g")) ?? [])
+    .map((tag) => tag.replace(/\\(.)/g, "$1"));
+}
