@@ -73,6 +73,11 @@ function flagsByTopic(): Record<string, Option[]> {
       ),
       option("--origin-ca <file>", "further certificate authorities to trust, as PEM"),
       option("--name-servers <list>", "DNS servers to ask for origins, in place of the system's", parseList),
+      option(
+        "--max-pending-per-endpoint <count>",
+        "how many requests may wait for one endpoint's response (default: half of --max-connections)",
+        parseLimit,
+      ),
       option("--cdn-id <name>", "this CDN's name in CDN-Loop, the same on each of its pods", parseCdnId),
     ],
     Invalidation: [
@@ -117,6 +122,11 @@ export function parseProxyFlags(args: readonly string[]): ProxyOptions {
 
 function withDefault<Value>(flags: string, description: string, parse: (text: string) => Value, text: string): Option {
   return option(flags, description, parse).default(parse(text), text);
+}
+
+function parseLimit(text: string): number {
+  if (!/^[1-9]\d{0,9}$/.test(text)) throw new UserError("Give a whole number above 0.");
+  return Number(text);
 }
 
 function parseCount(text: string): number {

@@ -72,7 +72,8 @@ spec:
                         nullable: true
                       protocol:
                         description: "How to speak to them; `http/1.1` by default. Certificates are
-                          always verified. One of: http/1.1, https/1.1."
+                          always verified. One of: http/1.1, https/1.1,
+                          https/2."
                         type: string
                         nullable: true
                       acquisition-auth:
@@ -136,7 +137,12 @@ spec:
                         nullable: true
                       follow-redirects:
                         description: (boolean) Whether the proxy follows a redirect of a GET or a HEAD
-                          itself, as it does by default.
+                          itself. Unset, it does for files, not pages.
+                        x-kubernetes-preserve-unknown-fields: true
+                        nullable: true
+                      rewrite-location:
+                        description: (boolean) Whether a `Location` that names this source gets the
+                          client's scheme and host, as it does by default.
                         x-kubernetes-preserve-unknown-fields: true
                         nullable: true
                       failover-errors:

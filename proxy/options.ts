@@ -38,6 +38,7 @@ export interface ProxyOptions {
   readonly denyOrigins: readonly string[];
   readonly originCa?: string;
   readonly nameServers?: readonly string[];
+  readonly maxPendingPerEndpoint?: number;
   readonly cdnId?: string;
 
   readonly tokenFile?: string;

@@ -3,6 +3,7 @@ import type { SyntheticResponse } from "../http/message.ts";
 import type { RateLimiter } from "../metadata/access/rate-limit.ts";
 import { admit } from "../metadata/admit.ts";
 import type { Exchange } from "../metadata/exchange.ts";
+import { rewriteLocation } from "../metadata/sources/location.ts";
 import { clientResponseStage } from "../metadata/stages/run.ts";
 import { fallbackRedirect } from "../metadata/types/fallback-target.ts";
 import type { Cache } from "./cache/cache.ts";
@@ -50,7 +51,7 @@ async function deliverLater(exchange: Exchange, pending: Promise<EdgeResponse>):
 function deliver(exchange: Exchange, obtained: EdgeResponse): EdgeResponse {
   if (obtained.final) return obtained;
   const fallback = obtained.unavailable && fallbackRedirect(exchange);
-  const served = fallback ? replace(obtained, fallback) : obtained;
+  const served = fallback ? replace(obtained, fallback) : withClientLocation(obtained, exchange);
 
   const { cachePolicy } = exchange.policy;
   exchange.response = served;
@@ -67,6 +68,11 @@ function deliver(exchange: Exchange, obtained: EdgeResponse): EdgeResponse {
   const headers = policy.purgeMethods ? withoutTags(staged, policy) : staged;
   if (response === served && headers === served.headers) return served;
   return { status: response.status, headers, body: served.body, cache: served.cache, final: false };
+}
+
+function withClientLocation(response: EdgeResponse, { received }: Exchange): EdgeResponse {
+  const headers = rewriteLocation(response.headers, received);
+  return headers === response.headers ? response : { ...response, headers };
 }
 
 function replace(served: EdgeResponse, response: SyntheticResponse): EdgeResponse {

@@ -49,3 +49,7 @@ export function proxyError(status: number, type: string, details?: string): Edge
   });
   return { status, headers, body };
 }
+
+export function retryAfter(response: EdgeResponse, seconds: number): EdgeResponse {
+  return { ...response, headers: response.headers.add("Retry-After", String(seconds)) };
+}

@@ -93,13 +93,13 @@ export interface Parts {
 }
 
 async function openParts(options: ProxyOptions, services: Services, closers: Closers): Promise<Parts> {
-  const { cacheMemory: memoryBytes, cacheDir: directory, cacheDisk: diskBytes, denyOrigins } = options;
+  const { cacheMemory: memoryBytes, cacheDir: directory, cacheDisk: diskBytes } = options;
   const store: CacheStore = await openStore(
     { memoryBytes, directory, diskBytes, loadTimeoutMs: options.cacheLoadTimeout },
     services,
   );
   closers.add(store);
-  const sources = closers.add(new Sources({ denyOrigins, nameServers: options.nameServers }, services));
+  const sources = closers.add(new Sources(options, services));
   if (options.originCa !== undefined) {
     closers.add(await followAuthorities(options.originCa, (pem) => sources.trust(pem), services.log));
   }

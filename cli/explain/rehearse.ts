@@ -39,7 +39,7 @@ export type Outcome =
   /** `body` is given when the proxy made it. */
   | { readonly kind: "response"; readonly head: ResponseHead; readonly body: Buffer | undefined }
   | { readonly kind: "error"; readonly status: number; readonly cause: string }
-  | { readonly kind: "awaiting-origin" };
+  | { readonly kind: "awaiting-origin"; readonly afterRedirect: boolean };
 
 /** Sends a request through the proxy's own pipeline, with an empty cache and a stand-in for the network. */
 export async function rehearse(snapshot: Snapshot, scene: Scene): Promise<Explanation> {
@@ -75,7 +75,7 @@ async function serve(exchange: Exchange, sources: StandInSources, scene: Scene):
   const downstream: Downstream = { body: undefined, upgrade: undefined, cancellation, inform: () => {} };
   try {
     const served = await Promise.race([pipeline.serve(exchange, downstream), sources.unanswered]);
-    if (served === undefined) return { kind: "awaiting-origin" };
+    if (served === undefined) return { kind: "awaiting-origin", afterRedirect: sources.hasFollowed };
     discard(served.body);
     const madeHere = served.final || !sources.hasAnswered;
     const body = madeHere && Buffer.isBuffer(served.body) ? served.body : undefined;

@@ -5,16 +5,19 @@ import type { RequestHead, ResponseHead } from "../../http/message.ts";
 import type { Exchange } from "../../metadata/exchange.ts";
 import { Balancer } from "../../metadata/sources/balance.ts";
 import { allWell, tracePlan } from "../../metadata/sources/explain.ts";
+import { markLocation } from "../../metadata/sources/location.ts";
+import { decideRedirect, firstHop } from "../../metadata/sources/redirects.ts";
+import type { Endpoint } from "../../metadata/sources/source.ts";
 import { forbidsBody } from "../../metadata/stages/status.ts";
-import type { Acquired } from "../../proxy/upstream/sources/failover.ts";
-import { triage } from "../../proxy/upstream/sources/select.ts";
-import type { Unavailable } from "../../proxy/upstream/upstream.ts";
+import { type SourceResult, selectSources } from "../../proxy/upstream/sources/sources.ts";
 
 /** Takes the place of the network: it traces the plan that the sources would follow, and answers as it was told to. */
 export class StandInSources {
   /** The first request that came. */
   asked: RequestHead | undefined;
   hasAnswered = false;
+  /** The answer is a redirect that would be followed. */
+  hasFollowed = false;
   /** Settles when a request has come, and there is no answer to give it. */
   readonly unanswered: Promise<undefined>;
   #giveUp: (nothing: undefined) => void = () => {};
@@ -25,21 +28,33 @@ export class StandInSources {
     });
   }
 
-  async acquire(outbound: Exchange): Promise<Acquired | Unavailable> {
+  async fetch(outbound: Exchange): Promise<SourceResult> {
     const { answer } = this;
-    const triaged = triage(outbound, new Balancer());
-    if (triaged.kind === "ranked" && !this.asked) tracePlan(outbound, triaged.set, triaged.order, allWell);
+    const selection = selectSources(outbound, new Balancer());
+    if (selection.kind === "selected" && !this.asked) tracePlan(outbound, selection.set, selection.order, allWell);
     this.asked ??= outbound.request;
     // Rules may be tried out before they have a source, if the command line says what one would answer.
-    if (triaged.kind === "acquired" || (triaged.kind === "unavailable" && !answer)) return triaged;
-    if (!answer) {
-      this.#giveUp(undefined);
-      return new Promise(() => {});
+    if (selection.kind === "response" || (selection.kind === "unavailable" && !answer)) return selection;
+    if (!answer) return this.#stop();
+    outbound.trace?.note("sources", `suppose that the last attempt is answered with ${answer.status}`);
+    let { headers } = answer;
+    const [source] = selection.kind === "selected" ? selection.order : [];
+    if (source) {
+      const hop = firstHop(source, source.endpoints[0] as Endpoint, outbound.request);
+      const decision = decideRedirect(answer, hop, source, outbound);
+      if (decision) outbound.trace?.note("sources", decision.reason);
+      this.hasFollowed = decision?.next !== undefined;
+      if (this.hasFollowed) return this.#stop();
+      headers = markLocation(headers, hop, source, outbound);
     }
     this.hasAnswered = true;
-    outbound.trace?.note("sources", `suppose that the last attempt is answered with ${answer.status}`);
     const isEmpty = outbound.request.method === "HEAD" || forbidsBody(answer.status);
-    return { kind: "acquired", response: { ...answer, body: isEmpty ? noBody : bodyFor(answer) } };
+    return { kind: "response", response: { status: answer.status, headers, body: isEmpty ? noBody : bodyFor(answer) } };
+  }
+
+  #stop(): Promise<never> {
+    this.#giveUp(undefined);
+    return new Promise(() => {});
   }
 }
 

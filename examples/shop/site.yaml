@@ -46,6 +46,8 @@ spec:
   sources:
     - endpoints: ["shop.default.svc:8080"]
       timeout-ms: 10000
+      # An application's redirects are meant for the browser.
+      follow-redirects: false
 ---
 apiVersion: stagecache.io/v1alpha1
 kind: ProcessingStages

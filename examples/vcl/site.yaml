@@ -23,6 +23,8 @@ spec:
     # 1. The endpoints of a source share its requests. Real requests take the place of probes.
     - endpoints: ["192.0.2.11:8080", "192.0.2.12:8080"]
       timeout-ms: 30000
+      # Varnish follows no redirect: an application means them for the browser.
+      follow-redirects: false
       endpoint-detention:
         detention-seconds: 10
         connection-setup-fail-trigger: {trigger-value: {event-count: 3, time-window-millsec: 10000}}

@@ -6,7 +6,7 @@ import { type Conditions, type FailedStep, nextStep } from "./planner.ts";
 import type { Source, SourceSet } from "./source.ts";
 
 /** As a proxy that has just started finds them. */
-export const allWell: Conditions = { isDetained: () => false, turnOf: () => 0 };
+export const allWell: Conditions = { isDetained: () => false, isFull: () => false, turnOf: () => 0 };
 
 /** Traces the order of sources, and the attempts that each kind of failure would lead to. */
 export function tracePlan(outbound: Exchange, set: SourceSet, order: readonly Source[], conditions: Conditions): void {

@@ -19,7 +19,8 @@ interface Traits {
   readonly actions?: "connectTimeout" | "connectionError" | "firstByteTimeout" | "byteReadTimeout" | "brokenBody";
   /** As RFC 9209 §2.3 names it. */
   readonly error: string;
-  readonly timeout?: true;
+  /** What the client gets, if not 502. */
+  readonly status?: number;
   /** A limit of ours, which the client is told of. */
   readonly limit?: string;
 }
@@ -32,19 +33,25 @@ const failureKinds = {
   denied: { phase: "connect", actions: "connectionError", error: "destination_ip_prohibited" },
   refused: { phase: "connect", actions: "connectionError", error: "connection_refused" },
   unreachable: { phase: "connect", actions: "connectionError", error: "destination_ip_unroutable" },
+  overloaded: {
+    phase: "connect",
+    error: "connection_limit_reached",
+    status: 503,
+    limit: "out of file descriptors or memory",
+  },
   "tls-error": { phase: "connect", actions: "connectionError", error: "tls_protocol_error" },
   "bad-certificate": { phase: "connect", actions: "connectionError", error: "tls_certificate_error" },
-  "connect-timeout": { phase: "connect", actions: "connectTimeout", error: "connection_timeout", timeout: true },
+  "connect-timeout": { phase: "connect", actions: "connectTimeout", error: "connection_timeout", status: 504 },
   reset: { phase: "head", actions: "connectionError", error: "connection_terminated" },
   "bad-response": { phase: "head", actions: "connectionError", error: "http_protocol_error" },
   "oversized-head": { phase: "head", error: "http_response_header_section_size", limit: "response head over 64 KiB" },
-  "first-byte-timeout": { phase: "head", actions: "firstByteTimeout", error: "http_response_timeout", timeout: true },
+  "first-byte-timeout": { phase: "head", actions: "firstByteTimeout", error: "http_response_timeout", status: 504 },
   "http-error": { phase: "head", error: "destination_unavailable" },
   "redirect-loop": { phase: "head", error: "http_protocol_error", limit: `more than ${maxRedirects} redirects` },
   "other-version": { phase: "head", error: "http_response_incomplete" },
-  "byte-read-timeout": { phase: "body", actions: "byteReadTimeout", error: "connection_read_timeout", timeout: true },
+  "byte-read-timeout": { phase: "body", actions: "byteReadTimeout", error: "connection_read_timeout", status: 504 },
   "broken-body": { phase: "body", actions: "brokenBody", error: "http_response_incomplete" },
-  cancelled: { phase: "head", error: "connection_terminated" },
+  cancelled: { phase: "head", error: "connection_terminated", status: 499 },
 } as const satisfies Record<string, Traits>;
 
 export const cancelled: Failure = { kind: "cancelled", detail: "no longer wanted", blameless: true };

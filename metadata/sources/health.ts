@@ -1,11 +1,11 @@
 import { type Failure, traitsOf } from "./failure.ts";
-import type { Detention, Trigger } from "./source.ts";
+import type { DetentionPolicy, Trigger } from "./source.ts";
 
 export type Observation =
   { readonly kind: "connected" } | { readonly kind: "response"; readonly status: number } | Failure;
 
 /** A stay in detention. */
-export interface Sentence {
+export interface Detention {
   /** In milliseconds since 1970. */
   readonly until: number;
   readonly trigger: Trigger["name"];
@@ -17,11 +17,11 @@ interface Tally {
   readonly failures: number;
 }
 
-/** Counts what happens to one endpoint, and says when it has earned detention. */
+/** Counts what happens to one endpoint, and says when to detain it. */
 export class Health {
   readonly #windows = new Map<string, SlidingWindow>();
 
-  observe(detention: Detention, observation: Observation, now: number): Sentence | undefined {
+  observe(detention: DetentionPolicy, observation: Observation, now: number): Detention | undefined {
     for (const trigger of detention.triggers) {
       const tally = tallyOf(trigger, observation);
       if (tally === undefined) continue;

@@ -13,7 +13,11 @@ const failureOf = (cause) =>
 function play(values, causeOf, detainedAt = (_attempt): string[] => [], turn = 0) {
   const { sources } = compiledSources({ sources: values });
   const failed: FailedStep[] = [];
-  const conditions = { isDetained: (_, { label }) => detainedAt(failed.length).includes(label), turnOf: () => turn };
+  const conditions = {
+    isDetained: (_, { label }) => detainedAt(failed.length).includes(label),
+    isFull: () => false,
+    turnOf: () => turn,
+  };
   for (let step = nextStep(sources, failed, conditions); step; step = nextStep(sources, failed, conditions)) {
     failed.push({ ...step, failure: failureOf(causeOf(failed.length)) });
     if (failed.length > 1000) throw new Error("the plan does not end");

@@ -17,6 +17,8 @@ export interface FailedStep extends Step {
 /** What the planner needs to know of the moment. */
 export interface Conditions {
   isDetained(source: Source, endpoint: Endpoint): boolean;
+  /** Too many requests wait for it already. */
+  isFull(endpoint: Endpoint): boolean;
   /** How many requests have gone to the source: its endpoints take turns by it. */
   turnOf(source: Source): number;
 }
@@ -36,6 +38,16 @@ export function nextStep(
   return retry(failed, conditions) ?? nextSource(order, failed, conditions) ?? lastResort(order, failed, conditions);
 }
 
+/** Whether a step asks for only the rest of a body whose last bytes came by an earlier one. */
+export function resumes(from: Step, { source, endpoint }: Step): boolean {
+  if (source !== from.source) return source.resume.previousSource;
+  return endpoint === from.endpoint ? source.resume.sameEndpoint : source.resume.previousEndpoint;
+}
+
+function isUsable(source: Source, endpoint: Endpoint, conditions: Conditions): boolean {
+  return !conditions.isDetained(source, endpoint) && !conditions.isFull(endpoint);
+}
+
 function retry(failed: readonly FailedStep[], conditions: Conditions): Step | undefined {
   const last = failed.at(-1);
   if (last === undefined || last.reason === "last-resort") return undefined;
@@ -45,7 +57,7 @@ function retry(failed: readonly FailedStep[], conditions: Conditions): Step | un
   if (actions?.retries === undefined || !withinBudgets(source, onSource)) return undefined;
 
   const alike = onSource.filter((step) => step.endpoint === endpoint && actionsFor(source, step.failure) === actions);
-  const again = alike.length <= actions.retries.perEndpoint && !conditions.isDetained(source, endpoint);
+  const again = alike.length <= actions.retries.perEndpoint && isUsable(source, endpoint, conditions);
   const next = again ? endpoint : untriedEndpoint(source, onSource, conditions);
   return next && { source, endpoint: next, reason: "retry" };
 }
@@ -53,7 +65,7 @@ function retry(failed: readonly FailedStep[], conditions: Conditions): Step | un
 function nextSource(order: readonly Source[], failed: readonly FailedStep[], conditions: Conditions): Step | undefined {
   for (const source of order) {
     if (failed.some((step) => step.source === source)) continue;
-    const free = source.endpoints.filter((endpoint) => !conditions.isDetained(source, endpoint));
+    const free = source.endpoints.filter((endpoint) => isUsable(source, endpoint, conditions));
     const endpoint = free[conditions.turnOf(source) % free.length];
     if (endpoint) return { source, endpoint, reason: "first" };
   }
@@ -93,6 +105,6 @@ function untriedEndpoint(
   const { endpoints } = source;
   const from = endpoints.indexOf((onSource.at(-1) as FailedStep).endpoint);
   return [...endpoints.slice(from), ...endpoints.slice(0, from)].find(
-    (endpoint) => !onSource.some((step) => step.endpoint === endpoint) && !conditions.isDetained(source, endpoint),
+    (endpoint) => !onSource.some((step) => step.endpoint === endpoint) && isUsable(source, endpoint, conditions),
   );
 }

@@ -17,12 +17,14 @@ export interface Source {
   readonly originHost: string | undefined;
   /** Empty, or a path without a final slash. */
   readonly webroot: string;
-  readonly followRedirects: boolean;
+  /** `files`: not where a browser needs the target's URL, nor where the redirect is private. */
+  readonly followRedirects: "always" | "files" | "never";
+  readonly rewriteLocation: boolean;
   readonly auth: Auth | undefined;
   readonly timeouts: Timeouts;
   readonly failover: Failover;
   readonly resume: Resume;
-  readonly detention: Detention | undefined;
+  readonly detention: DetentionPolicy | undefined;
 }
 
 /** Where a connection goes. */
@@ -35,6 +37,8 @@ export interface Destination {
   readonly authority: string;
   /** What the certificate must be for. */
   readonly tlsName: string;
+  /** HTTP/2 is offered in the TLS handshake. */
+  readonly http2?: boolean;
   /** Equal for destinations that can share connections. */
   readonly key: string;
 }
@@ -86,7 +90,7 @@ export interface Resume {
   readonly previousSource: boolean;
 }
 
-export interface Detention {
+export interface DetentionPolicy {
   readonly durationMs: number;
   readonly triggers: readonly Trigger[];
 }

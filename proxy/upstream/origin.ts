@@ -1,4 +1,4 @@
-import type { RequestHead, ResponseHead } from "../../http/message.ts";
+import { type RequestHead, type ResponseHead, uriOf } from "../../http/message.ts";
 import type { Exchange } from "../../metadata/exchange.ts";
 import { originRequestStage, originResponseStage } from "../../metadata/stages/run.ts";
 import { forwarded, withLoopGuard } from "./forwarding.ts";
@@ -8,7 +8,7 @@ import type { Downstream, Final, Staged, Upstream, UpstreamResult } from "./upst
 /** The lower half of the pipeline, which runs on a miss: origin-request stage, sources, origin-response stage. */
 export class Origin implements Upstream {
   constructor(
-    private readonly sources: Pick<Sources, "acquire">,
+    private readonly sources: Pick<Sources, "fetch">,
     private readonly cdnId: string,
   ) {}
 
@@ -17,16 +17,24 @@ export class Origin implements Upstream {
     const synthetic = originRequestStage(outbound);
     if (synthetic) return { kind: "final", response: synthetic };
 
-    outbound.request = withLoopGuard(outbound.request, exchange.received, this.cdnId);
-    const acquisition = await this.sources.acquire(outbound, downstream);
-    if (acquisition.kind !== "acquired") return acquisition;
-    return { kind: "answered", response: acquisition.response, runStage: (head) => keep(outbound, head) };
+    const sent = withLoopGuard(outbound.request, exchange.received, this.cdnId);
+    outbound.request = sent;
+    const result = await this.sources.fetch(outbound, downstream);
+    if (result.kind !== "response") return result;
+    const isRewritten =
+      sent.path !== request.path || sent.query !== request.query || sent.authority !== request.authority;
+    const uris = isRewritten ? [uriOf(sent), ...(result.uris ?? [])] : result.uris;
+    const { response, redirects } = result;
+    return { kind: "answered", response, redirects, uris, runStage: (head) => runResponseStage(outbound, head) };
   }
 }
 
-function keep(outbound: Exchange, head: ResponseHead): Staged | Final {
+function runResponseStage(outbound: Exchange, head: ResponseHead): Staged | Final {
+  const requestPolicy = outbound.policy;
   outbound.response = head;
   const synthetic = originResponseStage(outbound);
-  if (synthetic) return { kind: "final", response: synthetic };
-  return { kind: "staged", head: outbound.response, policy: outbound.policy };
+  const { response, policy } = outbound;
+  // A resumed body is asked for as the first response was.
+  outbound.policy = requestPolicy;
+  return synthetic ? { kind: "final", response: synthetic } : { kind: "staged", head: response, policy };
 }

@@ -174,3 +174,14 @@ test.each([
   expect([(await edge.get("/")).body, (await edge.get("/")).body].sort()).toEqual(expected);
   expect(detentionLines(edge).at(-1)).toMatchObject({ reason: "every endpoint was detained" });
 });
+
+test("an origin's refusal of a blocking playlist reload detains nobody", async () => {
+  const origin = await startOrigin(({ url }) => ({ status: url.includes("part") ? 503 : 400 }));
+  const trigger = { "http-error-code-trigger": { "error-codes": ["4xx, 5xx"], trigger: after(1) } };
+  const edge = await startEdge({ config: [sources(detaining([origin.endpoint], trigger))] });
+  expect((await edge.get("/a.m3u8?_HLS_msn=900")).status).toBe(400);
+  expect((await edge.get("/a.m3u8?_HLS_msn=9&_HLS_part=2")).status).toBe(503);
+  expect(await detained(edge)).toBe(0);
+  await edge.get("/a.m3u8");
+  expect(await detained(edge)).toBe(1);
+});

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { host, scriptedOrigin, sources, startEdge, startOrigin } from "../kit/index.ts";
+import { host, metadata, scriptedOrigin, sources, stages, startEdge, startOrigin, token } from "../kit/index.ts";
 
 const to = (location, more = {}) => ({ status: 302, headers: { location, ...more } });
 const auth = { "auth-type": "MI.HeaderAuth", "auth-value": { "header-name": "X-Key", "header-value": "sesame" } };
@@ -47,16 +47,16 @@ test.each(["127.0.0.1", "localhost", "2130706433", "[::ffff:127.0.0.1]", "0.0.0.
   },
 );
 
-test("a redirect to another endpoint of the source is followed, without any credential", async () => {
+test.each([
+  [{ "origin-host": "inner.test" }, "inner.test"],
+  [{}, host],
+])("another endpoint of the source gets its credentials and its Host: %o", async (settings, sentHost) => {
   const sibling = await scriptedOrigin([{ expect: "GET /there", body: "found" }]);
-  const origin = await scriptedOrigin([to(`http://${sibling.endpoint}/there`)]);
-  const edge = await startEdge({
-    config: [sources({ endpoints: [origin.endpoint, sibling.endpoint], "acquisition-auth": auth })],
-  });
-  const headers = { authorization: "Bearer sesame", cookie: "id=sesame", "x-token": "sesame", accept: "video/mp4" };
-  expect((await edge.get("/", { headers })).body).toBe("found");
-  expect(sibling.requests[0]?.headers).toMatchObject({ host: sibling.endpoint, accept: "video/mp4" });
-  expect(sibling.requests[0]?.rawHeaders.join()).not.toContain("sesame");
+  const origin = await scriptedOrigin([{ ...to(`http://${sibling.endpoint}/there`), status: 307 }]);
+  const source = { endpoints: [origin.endpoint, sibling.endpoint], "acquisition-auth": auth, ...settings };
+  const edge = await startEdge({ config: [sources(source)] });
+  expect((await edge.get("/", { headers: { cookie: "id=1" } })).body).toBe("found");
+  expect(sibling.requests[0]?.headers).toMatchObject({ host: sentHost, "x-key": "sesame", cookie: "id=1" });
 });
 
 test("five redirects are followed, and a sixth is refused by name", async () => {
@@ -72,4 +72,100 @@ test("a redirect that is among the failover-errors fails over", async () => {
   const source = { endpoints: [(await scriptedOrigin([to("/login")])).endpoint], "failover-errors": ["3xx"] };
   const edge = await startEdge({ config: [sources(source, await startOrigin({ body: "backup" }))] });
   expect((await edge.get("/")).body).toBe("backup");
+});
+
+/** Serves these replies by path, and its own path as a file for any other. */
+const site = (replies) => startOrigin(({ url }) => replies[url] ?? { body: url });
+const typed = (type) => ({ headers: { "content-type": type }, body: "found" });
+
+test.each([
+  ["a page load", { "sec-fetch-mode": "navigate" }, to("new"), {}, "a page load"],
+  ["an older browser's page load", { accept: "text/html,*/*" }, to("new"), {}, "a page load"],
+  ["a private redirect", {}, to("new", { "cache-control": "max-age=5, private" }), {}, "private or no-store"],
+  ["a no-store redirect", {}, to("new", { "cdn-cache-control": "no-store" }), {}, "private or no-store"],
+  ["HTML", {}, to("new"), typed("text/html; charset=utf-8"), "led to a document"],
+  ["a style sheet", {}, to("new"), typed("text/css"), "led to a document"],
+  ["a script", {}, to("new"), typed("text/javascript"), "led to a document"],
+  ["a playlist", {}, to("new"), typed("application/vnd.apple.mpegurl"), "led to a document"],
+  ["a manifest of no stated type", {}, to("new.mpd"), typed("binary/octet-stream"), "led to a document"],
+])("unset, follow-redirects stops at %s, and true does not", async (_, headers, redirect, target, reason) => {
+  const { location } = redirect.headers;
+  const { endpoint } = await site({ "/old": redirect, [`/${location}`]: { body: "found", ...target } });
+  const edge = await startEdge({ config: [sources({ endpoints: [endpoint] })] });
+  const answer = await edge.get("/old", { headers: { ...headers, "stagecache-debug": token } });
+  expect(answer).toMatchObject({ status: 302, headers: { location }, complete: true });
+  expect(JSON.stringify(answer.headers)).toContain(reason);
+
+  await edge.reload([sources({ endpoints: [endpoint], "follow-redirects": true })]);
+  expect((await edge.get("/old", { headers })).body).toBe("found");
+});
+
+test("a later redirect that goes to the client keeps its meaning, and is no more permanent than the first", async () => {
+  const login = { status: 301, headers: { location: "done?a#b", "set-cookie": "session=1" } };
+  const edge = await startEdge({ config: [sources(await site({ "/go": to("/auth/token"), "/auth/token": login }))] });
+  const headers = { location: "/auth/done?a#b", "set-cookie": ["session=1"] };
+  expect(await edge.get("/go")).toMatchObject({ status: 302, headers });
+});
+
+test.each([
+  [undefined, { status: 302 }],
+  [true, { body: "/elsewhere" }],
+])("with follow-redirects %s, a redirect out of the webroot gives %o", async (follow, expected) => {
+  const { endpoint } = await site({ "/root/old": to("/elsewhere") });
+  const source = { endpoints: [endpoint], webroot: "/root", "follow-redirects": follow };
+  expect(await (await startEdge({ config: [sources(source)] })).get("/old")).toMatchObject(expected);
+});
+
+const closed = metadata("MI.LocationACL", { locations: [] });
+const rule = (stage, expression, action) => stages({ [stage]: [{ match: { expression }, "stage-metadata": action }] });
+const refuse = { "response-transform": { synthetic: { "response-status": 403 } } };
+const noStore = metadata("MI.CachePolicy", { internal: "no-store", "force-internal": true });
+const isAdmin = "req.uri.path *= '/admin/*'";
+
+test.each([
+  ["an ACL of its path", [], [closed]],
+  ["a caching policy of its path", [], [noStore]],
+  ["a rule that answers it", [rule("client-request", isAdmin, refuse)], []],
+  ["a rule that rewrites it", [rule("client-request", isAdmin, { "request-transform": { uri: "/x" } })], []],
+  ["a rule that only this client passes", [rule("client-request", `${isAdmin} and req.h.x-staff != '1'`, refuse)], []],
+  ["an origin-request rule that denies it", [rule("origin-request", isAdmin, { "generic-metadata": [closed] })], []],
+  ["an origin-response rule for it", [rule("origin-response", isAdmin, { "generic-metadata": [noStore] })], []],
+])("following opens no door: a target with %s is left to the client", async (_, ofHost, ofPath) => {
+  const replies = { "/root/old": to("new"), "/root/office": to("admin/"), "/root/sly": to("/root/x/../%61dmin/") };
+  const { endpoint } = await site(replies);
+  const paths = [{ "path-pattern": { pattern: "/admin/*" }, "path-metadata": { metadata: ofPath } }];
+  const source = sources({ endpoints: [endpoint], webroot: "/root", "follow-redirects": true });
+  const config = { hosts: [{ host, "host-metadata": { metadata: [source, ...ofHost], paths } }] };
+  const edge = await startEdge({ config });
+  const headers = { "x-staff": "1" };
+  expect(await edge.get("/office", { headers })).toMatchObject({ status: 302, headers: { location: "admin/" } });
+  expect((await edge.get("/sly", { headers })).status).toBe(302);
+  expect((await edge.get("/old", { headers })).body).toBe("/root/new");
+});
+
+test.each([
+  ["http://app.internal/root/done?a#b", {}, `http://${host}/done?a#b`],
+  ["HTTP://App.Internal:80/root", {}, `http://${host}/`],
+  ["//app.internal/root/done", {}, `http://${host}/done`],
+  ["/root/done", {}, "/done"],
+  ["/root//other.test/", {}, `http://${host}//other.test/`],
+  ["/rooted", {}, "/rooted"],
+  ["https://app.internal/root/done", {}, "https://app.internal/root/done"],
+  ["http://app.internal:81/root/done", {}, "http://app.internal:81/root/done"],
+  ["http://app.internal/root/done", { "rewrite-location": false }, "http://app.internal/root/done"],
+])("rewrite-location: %s with %o becomes %s", async (location, settings, expected) => {
+  const { endpoint } = await startOrigin(to(location));
+  const source = { endpoints: [endpoint], "origin-host": "app.internal", webroot: "/root", ...settings };
+  const { headers } = await (await startEdge({ config: [sources(source)] })).request("POST", "/form");
+  expect(headers.location).toBe(expected);
+  expect(Object.keys(headers).filter((name) => name.startsWith("stagecache"))).toEqual([]);
+});
+
+test("a stored Location gets the host of each client that shares it", async () => {
+  const { endpoint } = await scriptedOrigin([to("http://app.internal/new", { "cache-control": "max-age=60" })]);
+  const source = sources({ endpoints: [endpoint], "origin-host": "app.internal", "follow-redirects": false });
+  const edge = await startEdge({ config: [source, metadata("MI.ComputedCacheKey", { expression: "req.uri.path" })] });
+  await edge.get("/old");
+  const hit = await edge.get("/old", { headers: { host: "other.test:8080" } });
+  expect(hit).toMatchObject({ cache: "hit", headers: { location: "http://other.test:8080/new" } });
 });

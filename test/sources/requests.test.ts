@@ -7,6 +7,7 @@ import { host, metadata, refusedEndpoint, scriptedOrigin, sources, startEdge, st
 import { namedOrigins, rawOrigin, serving, timeoutMs } from "./origins.ts";
 
 const ok = "HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok";
+const coded = (coding) => `HTTP/1.1 200 OK\r\nTransfer-Encoding: ${coding}\r\n\r\n2\r\nok\r\n0\r\n\r\n`;
 
 test("sources: MI.SourceMetadata serves, and MI.SourceMetadataExtended outranks it", async () => {
   const { endpoints } = await namedOrigins("pe", {});
@@ -79,6 +80,16 @@ test.each([
   ["bytes beyond the length", `${ok}HTTP/1.1 200 OK\r\nContent-Length: 4\r\n\r\nevil`, 200, "ok"],
   ["a head of 60 KiB", ok.replace("OK", `OK\r\nBig: ${"x".repeat(60_000)}`), 200, "ok"],
   ["a head of 70 KiB", ok.replace("OK", `OK\r\nBig: ${"x".repeat(70_000)}`), 502, "head over 64 KiB"],
+  ["bare line feeds", ok.replaceAll("\r", ""), 200, "ok"],
+  ["a folded header", ok.replace("OK", "OK\r\nNote: one\r\n two"), 200, "ok"],
+  ["one length twice", ok.replace("OK", "OK\r\nContent-Length: 2"), 200, "ok"],
+  ["no reason phrase", ok.replace(" OK", ""), 200, "ok"],
+  ["spaces after a chunk's size", coded("chunked").replace("\n2", "\n2  "), 200, "ok"],
+  ["an unknown transfer coding", coded("odd, chunked"), 200, "ok"],
+  ["gzip as a transfer coding", coded("gzip, chunked"), 502, "Bad Gateway"],
+  ["deflate as a transfer coding", coded("Deflate"), 502, "Bad Gateway"],
+  ["two lengths", ok.replace("OK", "OK\r\nContent-Length: 3"), 502, "Bad Gateway"],
+  ["half a head", ok.slice(0, 20), 502, "Bad Gateway"],
   ["what is not HTTP", "SSH-2.0\r\n\r\n", 502, "Bad Gateway"],
   ["an unasked 101", "HTTP/1.1 101 Switching\r\nConnection: upgrade\r\nUpgrade: x\r\n\r\n", 502, "Bad Gateway"],
 ])("an origin that sends %s", async (_, text, status, body) => {
@@ -87,6 +98,36 @@ test.each([
   for (const path of ["/first", "/second"]) {
     expect(await edge.get(path)).toMatchObject({ status, body: expect.stringContaining(body), complete: true });
   }
+});
+
+test.each([
+  ["one length twice", ok.replace("OK", "OK\r\nContent-Length: 2")],
+  ["a length beside chunks", coded("chunked").replace("OK", "OK\r\nContent-Length: 2")],
+  ["bytes beyond the length", `${ok}!`],
+])("a connection is not used again after %s", async (_, text) => {
+  const origin = await rawOrigin((socket) => socket.write(text));
+  const edge = await startEdge({ config: [sources({ endpoints: [origin.endpoint] })] });
+  for (const path of ["/a", "/b"]) expect((await edge.get(path)).body).toBe("ok");
+  expect(origin.sockets).toHaveLength(2);
+});
+
+test("a connection is not used past the age of a minute, however busy", async () => {
+  const origin = await rawOrigin((socket) => socket.write(ok));
+  const edge = await startEdge({ config: [sources({ endpoints: [origin.endpoint] })] });
+  const opened: number[] = [];
+  for (const seconds of [0, 30, 29, 1, 59]) {
+    edge.clock.advance({ seconds });
+    await edge.get("/");
+    opened.push(origin.sockets.length);
+  }
+  expect(opened).toEqual([1, 1, 1, 2, 2]);
+  await expect.poll(origin.open).toBe(1);
+});
+
+test.each(["PROPFIND", "REPORT", "MKCOL", "UNLOCK"])("%s is idempotent, and so fails over", async (method) => {
+  const list = [await startOrigin({ fault: "reset" }), await startOrigin(({ body }) => ({ body }))];
+  const edge = await startEdge({ config: [sources(...list)] });
+  expect(await edge.request(method, "/", { body: "<xml/>" })).toMatchObject({ status: 200, body: "<xml/>" });
 });
 
 test("a POST fails over while nothing has been sent, and never afterwards", async () => {

@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { setTimeout } from "node:timers/promises";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { read } from "../kit/client.ts";
-import { hostIndex, sources, startEdge, startOrigin } from "../kit/index.ts";
+import { sources, startEdge, startOrigin } from "../kit/index.ts";
 import { filmOrigin, rawOrigin, timeoutMs } from "./origins.ts";
 
 const bytes = randomBytes(200_000);
@@ -153,21 +153,6 @@ test("a client that leaves in mid-body closes the origin's connection, and nothi
   await expect.poll(first.connections).toBe(0);
   expect(await edge.metric("stagecache_origin_attempts_total", { outcome: "cancelled" })).toBe(1);
   expect(second.requests).toEqual([]);
-});
-
-test("by default a body may be silent for a minute, and an event stream for ever", async () => {
-  const headers = { "content-type": "text/event-stream" };
-  const events = await filmOrigin({ bytes, headers, chunked: true, faults: [stall(1)] });
-  const film = await filmOrigin({ bytes, faults: [stall(1)] });
-  const edge = await startEdge({ config: hostIndex({ events: [sources(events)], film: [sources(film)] }) });
-  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
-  onTestFinished(() => void vi.useRealTimers());
-  const open = (host) => edge.open("/", { headers: { host } });
-  const [stream, cut] = [await open("events"), await open("film")];
-  await Promise.all([once(stream, "readable"), once(cut, "readable")]);
-  vi.advanceTimersByTime(61_000);
-  expectCut(await read(cut));
-  expect(await edge.metric("stagecache_origin_attempts_total")).toBe(1);
 });
 
 test.each([

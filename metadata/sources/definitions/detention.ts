@@ -4,7 +4,7 @@ import { choice, endpoint, flag, integer, list, object, statusList, unlessEmpty 
 import { syntheticResponse } from "../../stages/schemas.ts";
 import { compileSynthetic } from "../../stages/synthetic.ts";
 import { destinationOf } from "../destination.ts";
-import type { Detention, Endpoint, Trigger, WhenAllDetained } from "../source.ts";
+import type { DetentionPolicy, Endpoint, Trigger, WhenAllDetained } from "../source.ts";
 
 export const repeatingFailures = object(
   {
@@ -79,7 +79,7 @@ export const sourceDetention = object(
   { name: "MI.SourceDetention", envelope: true },
 ).describe("What happens when every endpoint of every source is detained.");
 
-export function compileDetention(value: z.output<typeof endpointDetention>, context: CompileContext): Detention {
+export function compileDetention(value: z.output<typeof endpointDetention>, context: CompileContext): DetentionPolicy {
   const byCode = value["http-error-code-trigger"];
   const triggers = [
     ...triggerOf("connection-setup-fail", value["connection-setup-fail-trigger"]),

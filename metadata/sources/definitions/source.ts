@@ -15,7 +15,7 @@ const plainFields = {
   endpoints: oneOrMany(endpoint(), { min: 1, warnIfLone: true }).describe(
     "The origin's servers, each `host` or `host:port`. They are equals, and share the source's requests evenly.",
   ),
-  protocol: choice(["http/1.1", "https/1.1"], { http: "http/1.1", https: "https/1.1" })
+  protocol: choice(["http/1.1", "https/1.1", "https/2"], { http: "http/1.1", https: "https/1.1", h2: "https/2" })
     .optional()
     .describe("How to speak to them; `http/1.1` by default. Certificates are always verified."),
   "acquisition-auth": unlessEmpty(auth).describe("How the proxy proves itself to this source."),
@@ -49,7 +49,12 @@ export const extendedSource = object(
       .describe("A path to put before that of each request."),
     "follow-redirects": flag()
       .optional()
-      .describe("Whether the proxy follows a redirect of a GET or a HEAD itself, as it does by default."),
+      .describe("Whether the proxy follows a redirect of a GET or a HEAD itself. Unset, it does for files, not pages."),
+    "rewrite-location": flag()
+      .optional()
+      .describe(
+        "Whether a `Location` that names this source gets the client's scheme and host, as it does by default.",
+      ),
     "failover-errors": statusList().optional().describe("The statuses after which the next source is tried."),
     "timeout-ms": milliseconds
       .optional()
@@ -81,13 +86,15 @@ export function compileSource(value: SourceValue, context: CompileContext): Sour
     ? compileCodeFailover(byCode, context.at("http-code-failover"))
     : failoverOn(value["failover-errors"]);
   const scheme = schemeOf(value, context);
+  const follow = value["follow-redirects"];
   const webroot = normalWebroot(value.webroot ?? "");
   return {
     scheme,
     endpoints: endpointsOf(value, scheme, webroot),
     originHost: value["origin-host"]?.authority,
     webroot,
-    followRedirects: value["follow-redirects"] ?? true,
+    followRedirects: follow === undefined ? "files" : follow ? "always" : "never",
+    rewriteLocation: value["rewrite-location"] ?? true,
     auth: credentials && compileAuth(credentials, context.at("acquisition-auth")),
     timeouts,
     failover: { ...failover, ...codes },
@@ -107,7 +114,7 @@ function warnOfOverridden(value: SourceValue, context: CompileContext): void {
 }
 
 function schemeOf({ protocol, endpoints }: SourceValue, context: CompileContext): Scheme {
-  const stated = protocol && (protocol === "https/1.1" ? "https" : "http");
+  const stated = protocol && (protocol === "http/1.1" ? "http" : "https");
   const scheme = stated ?? endpoints.find((written) => written.scheme)?.scheme ?? "http";
   for (const [index, written] of endpoints.entries()) {
     const place = context.at("endpoints", index);
@@ -135,7 +142,8 @@ function endpointsOf(value: SourceValue, scheme: Scheme, webroot: string): Endpo
       (value["sni-host"] ?? originHost)?.host,
     );
     const identity = `${scheme}://${destination.authority}${webroot} ${originHost?.authority ?? ""}`;
-    return { ...destination, label: port === undefined ? host : `${host}:${port}`, identity };
+    const http2 = value.protocol === "https/2";
+    return { ...destination, http2, label: port === undefined ? host : `${host}:${port}`, identity };
   });
   return [...new Map(endpoints.map((one) => [one.identity, one])).values()];
 }

@@ -1,35 +1,80 @@
 import { createSecureContext, rootCertificates, type SecureContext } from "node:tls";
+import { readBuffer } from "../../../http/buffers.ts";
+import { Deadline } from "../../../http/deadline.ts";
+import type { HeaderList } from "../../../http/headers.ts";
+import type { ResponseHead } from "../../../http/message.ts";
+import { isIdempotent } from "../../../http/methods.ts";
 import { Cancellation } from "../../../io/cancellation.ts";
 import type { Clock } from "../../../io/clock.ts";
 import type { AddressGuard } from "../../../io/dns/guard.ts";
 import { cancelled, type Failure } from "../../../metadata/sources/failure.ts";
-import type { Hop } from "../../../metadata/sources/redirects.ts";
-import type { Timeouts } from "../../../metadata/sources/source.ts";
-import { Deadline } from "../sources/deadline.ts";
-import { dial, dialFailure, secure } from "./dial.ts";
-import type { Connection } from "./http1.ts";
-import { Pool } from "./pool.ts";
+import type { Destination, Timeouts } from "../../../metadata/sources/source.ts";
+import type { Budget } from "../../memory/budget.ts";
+import type { Connection } from "./connection.ts";
+import { classifyFailure, dial, secure } from "./dial.ts";
+import { Http1Connection } from "./http1.ts";
+import { Pool, type Reuse } from "./pool.ts";
+import { type OriginResponse, staleConnection, Transfer } from "./transfer.ts";
+import type { Upload } from "./upload.ts";
 
-export interface Wanted {
-  readonly hop: Hop;
+/** A request as it goes to one server. */
+export interface OriginRequest {
+  readonly destination: Destination;
+  /** `public`: it must not be dialled at a private address. */
+  readonly reach: "any" | "public";
+  readonly method: string;
+  readonly target: string;
+  /** End-to-end fields, `Host` first. `Content-Length` is among them only with an upload. */
+  readonly headers: HeaderList;
+  readonly upload: Upload | undefined;
+  readonly upgrade: string | undefined;
   readonly timeouts: Timeouts;
-  /** Which idle connections will do. `recent`: those that the origin is not about to close. */
-  readonly reuse: "any" | "recent" | "none";
   readonly cancellation: Cancellation;
+  inform(interim: ResponseHead): void;
+  /** A new connection has been set up for it. */
+  onConnect(): void;
+}
+
+/** Whether a request may be sent once more after an origin may have seen it. */
+export function isRepeatable(method: string, upload: Upload | undefined): boolean {
+  return isIdempotent(method) && upload?.isKept !== false;
 }
 
 const longestStaggerMs = 250;
+const smallReadBuffer = readBuffer.subarray(0, 16 * 1024);
 
-/** Every connection to origins. They outlive reloads, and are shared by the Sites that name the same destination. */
-export class Connections {
+/** Sends requests to origins. Its connections outlive reloads, and are shared by Sites that name one destination. */
+export class OriginClient {
   readonly #pools = new Map<string, Pool>();
   #authorities: string | undefined;
   #secureContext: SecureContext | undefined;
+  #http2: typeof import("./http2.ts") | undefined;
 
   constructor(
-    private readonly guard: AddressGuard,
+    readonly guard: AddressGuard,
     private readonly clock: Clock,
+    private readonly budget: Budget,
   ) {}
+
+  /** Settles with the head of the response, or with why there is none. */
+  send(request: OriginRequest, reuse: Reuse = reuseFor(request)): Promise<OriginResponse | Failure> {
+    return new Promise((resolve, reject) => {
+      const settle = (result: OriginResponse | Failure): void => {
+        const again = result === staleConnection && reuse !== "none" && isRepeatable(request.method, request.upload);
+        resolve(again ? this.send(request, "none") : result);
+      };
+      const run = (found: Connection | Failure): void => {
+        if (found.kind === "connection") new Transfer(request, settle).run(found);
+        else resolve(found);
+      };
+      const now = this.clock.now();
+      const pool = this.#poolFor(request, now);
+      const address = pool.hasCurrentAddresses(now) ? pool.nextAddress() : undefined;
+      const idle = address && pool.take(address, reuse, request.timeouts.keepAlive, now);
+      if (idle) run(idle);
+      else this.#open(pool, address, request, reuse).then(run).catch(reject);
+    });
+  }
 
   /** Trusts these certificates besides Node's own. No connection or TLS session from before takes another request. */
   trust(pem: string): void {
@@ -39,77 +84,85 @@ export class Connections {
     this.#pools.clear();
   }
 
-  /** An idle connection at once, or else the promise of one. */
-  get(wanted: Wanted): Connection | Promise<Connection | Failure> {
-    const now = this.clock.now();
-    const pool = this.#poolFor(wanted.hop, now);
-    pool.wantedAt = now;
-    if (!pool.isVetted(now)) return this.#open(pool, undefined, wanted);
-    const address = pool.nextAddress();
-    return idleConnection(pool, address, wanted) ?? this.#open(pool, address, wanted);
-  }
-
   forgetDisused(): void {
     const now = this.clock.now();
     for (const [key, pool] of this.#pools) if (pool.isDisused(now)) this.#pools.delete(key);
   }
 
-  close(): void {
-    for (const pool of this.#pools.values()) pool.close();
+  close(which: "idle" | "all"): void {
+    for (const pool of this.#pools.values()) pool.close(which);
   }
 
-  #poolFor({ destination, reach }: Hop, now: number): Pool {
-    const key = reach === "any" ? destination.key : `${destination.key} ${reach}`;
+  #poolFor(request: OriginRequest, now: number): Pool {
+    const { destination, reach, upload } = request;
+    let key = reach === "any" ? destination.key : `${destination.key} ${reach}`;
+    if (offersHttp2(request)) key += upload ? " h2 uploads" : " h2";
     let pool = this.#pools.get(key);
     if (!pool) {
       pool = new Pool(now);
       this.#pools.set(key, pool);
     }
+    pool.wantedAt = now;
     return pool;
   }
 
   /** One deadline covers DNS, TCP and TLS. */
-  #open(pool: Pool, address: string | undefined, wanted: Wanted): Promise<Connection | Failure> {
-    const { connect } = wanted.timeouts;
-    // Loading the root certificates takes longer than a short timeout, so it comes before the deadline starts.
-    if (wanted.hop.destination.scheme === "https") this.#context();
+  async #open(
+    pool: Pool,
+    address: string | undefined,
+    request: OriginRequest,
+    reuse: Reuse,
+  ): Promise<Connection | Failure> {
+    const { connect } = request.timeouts;
+    // Loading these takes longer than a short timeout, so it comes before the deadline starts.
+    if (request.destination.scheme === "https") this.#context();
+    if (offersHttp2(request)) this.#http2 ??= await import("./http2.ts");
     return new Promise((resolve) => {
       const abandoned = new Cancellation();
-      let settled = false;
       const settle = (result: Connection | Failure | undefined): void => {
-        if (settled || result === undefined) return;
-        settled = true;
+        if (result?.kind === "connection" && !deadline.running) result.release();
+        if (result === undefined || !deadline.running) return;
         deadline.stop();
         if (result.kind !== "connection") abandoned.cancel();
+        if (result.kind === "overloaded") this.close("idle");
         resolve(result);
       };
-      const deadline = new Deadline(connect, () =>
-        settle({ kind: "connect-timeout", detail: `no connection within ${connect} ms` }),
-      );
-      deadline.start();
-      wanted.cancellation.onCancel(() => settle(cancelled));
-      this.#establish(pool, address, wanted, abandoned).then(settle, (error) => settle(dialFailure(error)));
+      const deadline = new Deadline(() => {
+        abandoned.cancel();
+        resolve({ kind: "connect-timeout", detail: `no connection within ${connect} ms` });
+      });
+      deadline.start(connect);
+      request.cancellation.onCancel(() => settle(cancelled));
+      this.#establish(pool, address, request, reuse, abandoned).then(settle, (error) => settle(classifyFailure(error)));
     });
   }
 
   async #establish(
     pool: Pool,
     chosen: string | undefined,
-    wanted: Wanted,
+    request: OriginRequest,
+    reuse: Reuse,
     abandoned: Cancellation,
   ): Promise<Connection | undefined> {
-    if (chosen === undefined) await this.#vet(pool, wanted);
-    if (abandoned.cancelled) return undefined;
+    if (chosen === undefined) await this.#resolve(pool, request);
     const address = chosen ?? pool.nextAddress();
-    const connection = idleConnection(pool, address, wanted) ?? (await this.#connect(pool, address, wanted, abandoned));
-    abandoned.onCancel(() => connection.close());
-    return connection;
+    const isShared = offersHttp2(request) && !request.upload && reuse !== "none";
+    // Requests that arrive together share one HTTP/2 connection, so they wait for the first to open it.
+    for (let waits = isShared; !abandoned.cancelled; waits = (await pool.opening.get(address)) ?? false) {
+      const idle = pool.take(address, reuse, request.timeouts.keepAlive, this.clock.now());
+      if (idle) return idle;
+      if (waits && pool.opening.has(address)) continue;
+      const connecting = this.#connect(pool, address, request, abandoned);
+      if (waits) pool.announce(address, connecting, abandoned);
+      return await connecting;
+    }
+    return undefined;
   }
 
-  async #vet(pool: Pool, { hop, timeouts }: Wanted): Promise<void> {
+  async #resolve(pool: Pool, { destination, reach, timeouts }: OriginRequest): Promise<void> {
     try {
       // A slow name server must not use up the time to connect to an address that is known.
-      const addresses = await this.guard.resolve(hop.destination.host, hop.reach, timeouts.connect / 3);
+      const addresses = await this.guard.resolve(destination.host, reach, timeouts.connect / 3);
       pool.setAddresses(addresses, this.clock.now());
     } catch (error) {
       pool.revoke();
@@ -117,24 +170,29 @@ export class Connections {
     }
   }
 
-  async #connect(pool: Pool, first: string, { hop, timeouts }: Wanted, abandoned: Cancellation): Promise<Connection> {
-    const { scheme, port, tlsName } = hop.destination;
+  async #connect(pool: Pool, first: string, request: OriginRequest, abandoned: Cancellation): Promise<Connection> {
+    const { destination, timeouts, upgrade, upload } = request;
     const order = pool.dialOrder(first);
-    const { socket, address } = await dial(order, port, Math.min(longestStaggerMs, timeouts.connect / 3), abandoned);
-    abandoned.onCancel(() => socket.destroy());
-    if (address !== first) pool.shun(order.slice(0, order.indexOf(address)), this.clock.now());
-    if (scheme === "http") return pool.adopt(socket, address, timeouts.keepAlive);
-    const onSession = (session: Buffer): void => {
-      pool.tlsSession = session;
-    };
-    const secured = await secure(socket, {
-      name: tlsName,
-      secureContext: this.#context(),
-      session: pool.tlsSession,
-      onSession,
-    });
-    return pool.adopt(secured, address, timeouts.keepAlive);
+    const staggerMs = Math.min(longestStaggerMs, timeouts.connect / 3);
+    // TLS, and whoever gets the socket after a 101, read it as a stream.
+    const buffer = destination.scheme === "http" && upgrade === undefined ? this.#nextBuffer : undefined;
+    const { socket: plain, address } = await dial(order, { port: destination.port, staggerMs, buffer }, abandoned);
+    abandoned.onCancel(() => plain.destroy());
+    if (address !== first) pool.markDown(order.slice(0, order.indexOf(address)), this.clock.now());
+    const protocols = offersHttp2(request) ? ["h2", "http/1.1"] : ["http/1.1"];
+    const secured =
+      destination.scheme === "https" && (await secure(plain, destination.tlsName, protocols, this.#context(), pool));
+    request.onConnect();
+    const dialled = { socket: secured || plain, address, openedAt: this.clock.now() };
+    const connection =
+      this.#http2 && secured && secured.alpnProtocol === "h2"
+        ? new this.#http2.Http2Connection(dialled, pool, upload !== undefined)
+        : new Http1Connection(dialled, pool);
+    return pool.adopt(connection, timeouts.keepAlive);
   }
+
+  // What is read for a slow client is held until it takes it, so less is read at a time while memory is short.
+  readonly #nextBuffer = (): Buffer => (this.budget.isShort ? smallReadBuffer : readBuffer);
 
   #context(): SecureContext {
     this.#secureContext ??= createSecureContext(
@@ -144,8 +202,14 @@ export class Connections {
   }
 }
 
-function idleConnection(pool: Pool, address: string, { reuse, timeouts }: Wanted): Connection | undefined {
-  const connection = reuse === "none" ? undefined : pool.take(address, reuse === "recent");
-  connection?.wake(timeouts.keepAlive);
-  return connection;
+/** A request that might not be fit to send again keeps clear of connections that may be closing. */
+function reuseFor({ method, headers, upload, upgrade }: OriginRequest): Reuse {
+  if (upgrade !== undefined) return "none";
+  return isRepeatable(method, upload) && (!upload || headers.has("content-length")) ? "any" : "recent";
+}
+
+/** undici can send neither an upgrade, nor `OPTIONS *`, nor the body of a GET in HTTP/2. */
+function offersHttp2({ destination, method, target, upload, upgrade }: OriginRequest): boolean {
+  if (!destination.http2 || upgrade !== undefined || target === "*") return false;
+  return !upload || (method !== "GET" && method !== "HEAD");
 }

@@ -1,15 +1,26 @@
 import { connect, isIP, type Socket } from "node:net";
 import { connect as connectTls, type SecureContext, type TLSSocket } from "node:tls";
+import { readBuffer } from "../../../http/buffers.ts";
 import type { Cancellation } from "../../../io/cancellation.ts";
 import { DeniedError } from "../../../io/dns/guard.ts";
 import { DnsError } from "../../../io/dns/resolver.ts";
 import { codeOf, messageOf } from "../../../io/errors.ts";
 import type { Failure } from "../../../metadata/sources/failure.ts";
 
-export interface Dialled {
-  readonly socket: Socket;
-  readonly address: string;
+interface DialOptions {
+  readonly port: number;
+  readonly staggerMs: number;
+  /** Gives the part of `readBuffer` for the next read. With it, the socket emits no `data`. */
+  readonly buffer: (() => Buffer) | undefined;
 }
+
+interface DirectReader {
+  read(bytes: Buffer): void;
+}
+
+const directReaders = new WeakMap<Socket, DirectReader>();
+/** These are the pod's own trouble. */
+const shortages = new Set(["EMFILE", "ENFILE", "ENOBUFS", "ENOMEM"]);
 
 class TlsError extends Error {
   constructor(
@@ -26,10 +37,9 @@ class TlsError extends Error {
  */
 export function dial(
   addresses: readonly string[],
-  port: number,
-  staggerMs: number,
+  options: DialOptions,
   cancellation: Cancellation,
-): Promise<Dialled> {
+): Promise<{ readonly socket: Socket; readonly address: string }> {
   return new Promise((resolve, reject) => {
     const waiting = [...addresses];
     const racing = new Set<Socket>();
@@ -42,7 +52,7 @@ export function dial(
       clearTimeout(stagger);
       const address = waiting.shift();
       if (address === undefined) return;
-      const socket = connect({ host: address, port, noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 });
+      const socket = openSocket(address, options);
       racing.add(socket);
       socket.once("connect", () => {
         racing.delete(socket);
@@ -54,39 +64,64 @@ export function dial(
         if (racing.size === 0 && waiting.length === 0) reject(error);
         else join();
       });
-      if (waiting.length > 0) stagger = setTimeout(join, staggerMs);
+      if (waiting.length > 0) stagger = setTimeout(join, options.staggerMs);
     };
     join();
     cancellation.onCancel(stop);
   });
 }
 
-export interface Handshake {
-  readonly name: string;
-  readonly secureContext: SecureContext;
-  readonly session: Buffer | undefined;
-  onSession(session: Buffer): void;
+/** Gives `read` each chunk that the socket receives, lent until it returns. The result ends that, for a stream. */
+export function onInput(socket: Socket, read: (bytes: Buffer) => void): () => void {
+  const reader = directReaders.get(socket);
+  if (reader) reader.read = read;
+  else socket.on("data", read);
+  return () => socket.off("data", read);
+}
+
+function openSocket(host: string, { port, buffer }: DialOptions): Socket {
+  const reader: DirectReader = { read: () => {} };
+  const callback = (length: number): boolean => {
+    reader.read(readBuffer.subarray(0, length));
+    return true;
+  };
+  const onread = buffer && { buffer, callback };
+  const socket = connect({ host, port, onread, noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 });
+  if (buffer) directReaders.set(socket, reader);
+  return socket;
 }
 
 /** Starts TLS, and verifies that the certificate is for `name`. */
-export function secure(socket: Socket, { name, secureContext, session, onSession }: Handshake): Promise<TLSSocket> {
+export function secure(
+  socket: Socket,
+  name: string,
+  ALPNProtocols: string[],
+  secureContext: SecureContext,
+  sessions: { tlsSession: Buffer | undefined },
+): Promise<TLSSocket> {
   return new Promise((resolve, reject) => {
     // An address is verified as `host`, but may not be sent as the server name (RFC 6066 §3).
     const servername = isIP(name) ? undefined : name;
-    const options = { socket, host: name, servername, secureContext, session, ALPNProtocols: ["http/1.1"] };
+    const options = { socket, host: name, servername, secureContext, session: sessions.tlsSession, ALPNProtocols };
     const secured = connectTls({ ...options, rejectUnauthorized: true }, () => resolve(secured));
-    secured.on("session", onSession);
+    secured.on("session", (session) => {
+      sessions.tlsSession = session;
+    });
     secured.on("error", (error) => reject(new TlsError(error, Boolean(secured.authorizationError))));
   });
 }
 
-export function dialFailure(error: unknown): Failure {
+export function classifyFailure(error: unknown): Failure {
   const detail = messageOf(error);
   if (error instanceof DnsError) return { kind: "dns-error", detail };
   if (error instanceof DeniedError) return { kind: "denied", detail };
   if (error instanceof TlsError) return { kind: error.aboutCertificate ? "bad-certificate" : "tls-error", detail };
   const code = codeOf(error);
   if (code === "ECONNREFUSED" || code === "ECONNRESET") return { kind: "refused", detail };
-  // Running out of descriptors is this pod's trouble.
-  return { kind: "unreachable", detail, blameless: code === "EMFILE" || code === "ENFILE" };
+  if (!shortages.has(code ?? "")) return { kind: "unreachable", detail };
+  return {
+    kind: "overloaded",
+    detail: `out of ${code?.endsWith("FILE") ? "file descriptors" : "memory"}: ${detail}`,
+    blameless: true,
+  };
 }

@@ -1,92 +1,174 @@
 import type { Socket } from "node:net";
+import type { HeaderList } from "../../../http/headers.ts";
+import { type ParsedResponse, type ResponseEvents, ResponseParser } from "../../../http/http1/response-parser.ts";
+import type { ParseError } from "../../../http/http1/syntax.ts";
+import { formatRequestHead, MessageWriter } from "../../../http/http1/writer.ts";
+import type { ResponseHead } from "../../../http/message.ts";
 import { codeOf } from "../../../io/errors.ts";
+import type { OriginRequest } from "./client.ts";
+import { type Channel, Connection, type Dialled } from "./connection.ts";
+import { onInput } from "./dial.ts";
+import type { Pool } from "./pool.ts";
+import { staleConnection, type Transfer } from "./transfer.ts";
 
-export interface ConnectionOwner {
-  /** The response has been read to its end, and the connection can take another request. */
-  onFree(connection: Connection): void;
-  /** @param idleMs how long it had been idle, if it was the origin that closed it then */
-  onGone(connection: Connection, idleMs: number | undefined): void;
-}
+/** Any other method is expected to have a body, so a request without one says so. */
+const bodiless = new Set(["GET", "HEAD", "DELETE", "OPTIONS", "TRACE"]);
+/** Passed on undecoded, these would be taken for the content. */
+const realCodings = /^(?:(?:x-)?(?:gzip|compress)|deflate|chunked)$/;
 
-/** A socket to an origin, which carries one request at a time. */
-export class Connection {
-  readonly kind = "connection";
-  /** It has carried a request before, so the origin may have closed it just now. */
-  reused = false;
-  #idleSince: number | undefined;
-  #expiry: NodeJS.Timeout | undefined;
+/** A connection that speaks HTTP/1.1, and so carries one request at a time. */
+export class Http1Connection extends Connection implements Channel, ResponseEvents {
+  readonly #parser = new ResponseParser(this);
+  readonly #writer: MessageWriter;
+  readonly #stopReading: () => void;
+  #transfer: Transfer | undefined = undefined;
+  #hasInput = false;
+  #isSent = false;
+  #paused = false;
   #outlivesWrites = false;
 
-  constructor(
-    readonly socket: Socket,
-    readonly address: string,
-    /** How long it may stay idle after its current request. */
-    private keepAliveMs: number,
-    private readonly owner: ConnectionOwner,
-  ) {
-    // Node's client says "free" when it lets go of a socket that can be kept alive.
-    socket.on("free", () => owner.onFree(this));
-    socket.on("close", () => this.#leave());
-    socket.on("data", this.#dropIfIdle).on("end", this.#dropIfIdle).on("error", this.#dropIfIdle);
+  constructor(dialled: Dialled, pool: Pool) {
+    super(dialled, pool, 1);
+    const { socket } = dialled;
+    this.#writer = new MessageWriter(socket);
+    this.#stopReading = onInput(socket, (bytes) => this.#onInput(bytes));
+    socket.on("drain", () => this.#transfer?.onDrain());
+    socket.on("error", (error) => this.#onGone(error.message));
+    socket.on("end", this.#onEndOfInput).on("close", this.#onGone);
   }
 
-  get idleMs(): number {
-    return this.#idleSince === undefined ? 0 : performance.now() - this.#idleSince;
+  send(transfer: Transfer): Channel {
+    const { request } = transfer;
+    const chunked = request.upload !== undefined && !request.headers.has("content-length");
+    try {
+      this.#writer.head(formatRequestHead(request.method, request.target, framed(request, chunked)), chunked);
+    } catch (error) {
+      this.release();
+      throw error;
+    }
+    this.#parser.expect(request.method);
+    this.#transfer = transfer;
+    this.#hasInput = false;
+    this.#isSent = request.upload === undefined;
+    if (request.upload && !this.#outlivesWrites) {
+      this.#outlivesWrites = true;
+      outliveFailedWrites(this.socket);
+    }
+    this.#writer.flush();
+    return this;
   }
 
-  rest(): void {
-    this.#idleSince = performance.now();
-    this.#expiry = setTimeout(() => this.close(), this.keepAliveMs);
+  write(chunk: Buffer): boolean {
+    return this.#writer.data(chunk);
   }
 
-  wake(keepAliveMs: number): void {
-    clearTimeout(this.#expiry);
-    this.#idleSince = undefined;
-    this.keepAliveMs = keepAliveMs;
-    this.reused = true;
+  end(): void {
+    this.#isSent = true;
+    this.#writer.end();
   }
 
-  /**
-   * An origin may refuse an upload and hang up. Node would drop the socket at the next write, with the refusal unread.
-   * After this such a write just never ends, and reading finds the response, or else that the connection is gone.
-   */
-  outliveFailedWrites(): void {
-    if (this.#outlivesWrites) return;
-    this.#outlivesWrites = true;
-    const { socket } = this;
-    const { _write: write, _writev: writeMany } = socket;
-    socket._write = (chunk, encoding, done) => write.call(socket, chunk, encoding, unlessHungUp(done));
-    socket._writev = (chunks, done) => writeMany?.call(socket, chunks, unlessHungUp(done));
+  pause(): void {
+    this.#paused = true;
+    this.socket.pause();
   }
 
-  close(): void {
-    this.socket.destroy();
-    this.#leave();
+  resume(): void {
+    if (this.#paused) this.socket.resume();
+    this.#paused = false;
   }
 
-  /** Gives the socket away, after a 101. */
-  detach(): Socket {
-    this.#leave();
-    return this.socket.off("data", this.#dropIfIdle);
+  abort(): void {
+    this.#transfer = undefined;
+    this.#parser.stop();
+    this.close();
   }
 
-  // Bytes that nobody asked for would be read as the next request's response.
-  readonly #dropIfIdle = (): void => {
-    if (this.#idleSince === undefined) return;
-    this.socket.destroy();
-    this.#leave(this.idleMs);
+  onInterim(head: ResponseHead): void {
+    this.#transfer?.onInterim(head);
+  }
+
+  onHead(response: ParsedResponse): void {
+    const transfer = this.#transfer;
+    const coding = response.codings.find((name) => realCodings.test(name));
+    if (coding) transfer?.onFailure({ kind: "bad-response", detail: `the transfer coding ${coding}` });
+    else if (response.status === 101 && transfer?.request.upgrade === undefined) {
+      transfer?.onFailure({ kind: "bad-response", detail: "a 101 that was not asked for" });
+    } else transfer?.onHead(response);
+  }
+
+  onData(chunk: Buffer): void {
+    this.#transfer?.onData(chunk);
+  }
+
+  onEnd(reusable: boolean): void {
+    const transfer = this.#transfer;
+    this.#transfer = undefined;
+    if (transfer?.status === 101) transfer.tunnel = this.socket;
+    // An origin that has answered in full has no use for the rest of an upload.
+    else if (!reusable || !this.#isSent || (transfer?.request.upload && this.socket.writableLength > 0)) this.close();
+    else {
+      this.resume();
+      this.release();
+    }
+    transfer?.onEnd();
+  }
+
+  onError({ message: detail, status }: ParseError): void {
+    const transfer = this.#transfer;
+    if (transfer?.status !== 0 || this.socket.readableEnded) transfer?.onBreak(detail);
+    else transfer.onFailure({ kind: status === 431 ? "oversized-head" : "bad-response", detail });
+  }
+
+  #onInput(bytes: Buffer): void {
+    const transfer = this.#transfer;
+    // Bytes that nobody asked for would be read as the next request's response.
+    if (!transfer) {
+      this.#onGone();
+      return;
+    }
+    this.#hasInput = true;
+    const end = this.#parser.execute(bytes);
+    if (transfer.tunnel) this.#giveAway(bytes.subarray(end));
+  }
+
+  #giveAway(early: Buffer): void {
+    this.leavePool();
+    this.#stopReading();
+    this.socket.pause().off("end", this.#onEndOfInput);
+    if (early.length > 0) this.socket.unshift(early);
+  }
+
+  readonly #onEndOfInput = (): void => {
+    this.#parser.finish();
+    this.#onGone();
   };
 
-  #leave(idleMs?: number): void {
-    clearTimeout(this.#expiry);
-    this.#idleSince = undefined;
-    this.owner.onGone(this, idleMs);
-  }
+  readonly #onGone = (cause?: unknown): void => {
+    this.leavePool(true);
+    if (this.requests > 1 && !this.#hasInput) this.#transfer?.onFailure(staleConnection);
+    else this.#transfer?.onBreak(typeof cause === "string" ? cause : "the connection closed");
+    this.socket.destroy();
+  };
 }
 
-function unlessHungUp(done: (error?: Error | null) => void): typeof done {
-  return (error) => {
+function framed({ method, headers, upload, upgrade }: OriginRequest, chunked: boolean): HeaderList {
+  const fields = upgrade === undefined ? ["Connection", "keep-alive"] : ["Connection", "Upgrade", "Upgrade", upgrade];
+  if (chunked) fields.push("Transfer-Encoding", "chunked");
+  else if (!upload && !bodiless.has(method)) fields.push("Content-Length", "0");
+  return headers.add(...fields);
+}
+
+/**
+ * An origin may refuse an upload and hang up. Node would drop the socket at the next write, with the refusal unread.
+ * After this such a write just never ends, and reading finds the response, or else that the connection is gone.
+ * It wraps the two methods that every Writable is documented to implement.
+ */
+function outliveFailedWrites(socket: Socket): void {
+  const unlessHungUp = (done: (error?: Error | null) => void) => (error?: Error | null) => {
     const code = error && codeOf(error);
     if (code !== "EPIPE" && code !== "ECONNRESET") done(error);
   };
+  const { _write: write, _writev: writeMany } = socket;
+  socket._write = (chunk, encoding, done) => write.call(socket, chunk, encoding, unlessHungUp(done));
+  socket._writev = (chunks, done) => writeMany?.call(socket, chunks, unlessHungUp(done));
 }

@@ -1,180 +1,231 @@
-import { type ClientRequest, request as httpRequest, type IncomingMessage, type InformationEvent } from "node:http";
-import { noBody } from "../../../http/body.ts";
+import type { Duplex } from "node:stream";
+import { type BodySink, type BodyStream, noBody } from "../../../http/body.ts";
+import { release, retain } from "../../../http/buffers.ts";
+import { Deadline } from "../../../http/deadline.ts";
 import { endToEnd, HeaderList } from "../../../http/headers.ts";
 import type { ResponseHead } from "../../../http/message.ts";
-import type { Cancellation } from "../../../io/cancellation.ts";
-import { codeOf } from "../../../io/errors.ts";
 import { cancelled, type Failure } from "../../../metadata/sources/failure.ts";
-import type { Timeouts } from "../../../metadata/sources/source.ts";
-import { Deadline } from "../sources/deadline.ts";
-import type { OriginRequest } from "../sources/origin-request.ts";
-import { OriginResponse, type Switched } from "../sources/origin-response.ts";
-import type { Connection } from "./http1.ts";
-import type { Upload } from "./upload.ts";
+import type { OriginRequest } from "./client.ts";
+import type { Channel, Connection } from "./connection.ts";
 
-const maxHeadBytes = 64 * 1024;
+const defaultByteReadMs = 60_000;
+/** An origin that has been kept waiting this long may hang up with good reason. */
+const originPatienceMs = 1000;
+const maxQueuedBytes = 64 * 1024;
 
-export type Answer = OriginResponse | Switched;
+/** What the body of an origin's response fails with. */
+export class OriginError extends Error {
+  constructor(readonly failure: Failure) {
+    super(`the origin's body was cut short: ${failure.detail}`);
+  }
+}
 
 /** The origin had already closed a reused connection, so it has not seen the request, as far as anyone can tell. */
-export interface Stale {
-  readonly kind: "stale";
+export const staleConnection: Failure = { kind: "reset", detail: "a reused connection closed", blameless: true };
+
+/** A head, and a body to take by `whole` or `start`, or else to `cancel`. */
+export interface OriginResponse extends ResponseHead, BodyStream {
+  readonly kind: "response";
+  /** Of a 101: the connection, which speaks another protocol from here on. */
+  readonly tunnel: Duplex | undefined;
+  /** Why the body has broken off, if it has. */
+  readonly failure: Failure | undefined;
+  /** The body, if all of it has arrived. */
+  whole(): Buffer | undefined;
+  /** Waits until the body has begun or failed, and takes nothing of it. */
+  begun(): Promise<void>;
 }
 
-export interface Sender {
-  readonly upload: Upload | undefined;
-  readonly upgrade: string | undefined;
-  readonly cancellation: Cancellation;
-  inform(interim: ResponseHead): void;
+/** It may rightly be silent for long, and is different each time it is asked for. */
+export function isEventStream({ headers }: ResponseHead): boolean {
+  return /^text\/event-stream/i.test(headers.get("content-type") ?? "");
 }
 
-/** One request on one connection, up to the head of its response. */
-export class Transfer {
-  readonly result: Promise<Answer | Failure | Stale>;
-  #resolve: ((result: Answer | Failure | Stale) => void) | undefined;
-  #response: OriginResponse | undefined;
-  readonly #request: ClientRequest;
-  readonly #deadline: Deadline;
-  readonly #bytesBefore: number;
+/** One request and its response, with their timeouts, in either protocol. The connection calls its `on…` methods. */
+export class Transfer implements OriginResponse {
+  readonly kind = "response";
+  status = 0;
+  headers = HeaderList.empty;
+  tunnel: Duplex | undefined = undefined;
+  failure: Failure | undefined = undefined;
+  /** Undefined once the response has ended or failed. */
+  #channel: Channel | undefined = undefined;
+  #sink: BodySink | undefined = undefined;
+  /** What has arrived before the body was started. */
+  #queue: Buffer[] = [];
+  #queuedBytes = 0;
+  #onBegun: (() => void) | undefined = undefined;
+  #byteReadMs: number | undefined = undefined;
+  #pausedAt: number | undefined = undefined;
+  #keptWaiting = false;
+  readonly #deadline = new Deadline(() => this.#onTimeout());
 
+  /** @param settle called once, with the head or with why there is none */
   constructor(
-    private readonly connection: Connection,
-    outgoing: OriginRequest,
-    private readonly timeouts: Timeouts,
-    private readonly sender: Sender,
-  ) {
-    this.result = new Promise((resolve) => {
-      this.#resolve = resolve;
+    readonly request: OriginRequest,
+    private readonly settle: (result: OriginResponse | Failure) => void,
+  ) {}
+
+  /** The first-byte timeout runs once all is sent, and before that whenever the origin holds the upload up. */
+  run(connection: Connection): void {
+    const { upload, cancellation } = this.request;
+    const channel = connection.send(this);
+    this.#channel = channel;
+    if (!upload) this.#awaitHead();
+    upload?.attach({
+      data: (chunk) => {
+        if (channel.write(chunk)) return;
+        upload.pause();
+        this.#awaitHead();
+      },
+      end: () => {
+        channel.end();
+        this.#awaitHead();
+      },
+      fail: () => this.cancel(),
     });
-    this.#bytesBefore = connection.socket.bytesRead;
-    this.#deadline = new Deadline(timeouts.firstByte, () =>
-      this.#fail({ kind: "first-byte-timeout", detail: `no response within ${timeouts.firstByte} ms` }),
-    );
-    this.#request = startRequest(connection, outgoing);
-    this.#listen();
-    if (sender.upload) {
-      this.#upload(sender.upload);
-    } else {
-      this.#request.end();
-      this.#deadline.start();
-    }
-    sender.cancellation.onCancel(() => this.#fail(cancelled));
+    cancellation.onCancel(() => this.onFailure(cancelled));
   }
 
-  #listen(): void {
-    const request = this.#request;
-    request.on("response", (message) => this.#onResponse(message));
-    request.on("information", (interim) => this.#onInterim(interim));
-    request.on("error", (error) => this.#onBreak(error));
-    request.on("close", () => this.#onBreak(undefined));
-    if (this.sender.upgrade !== undefined) request.on("upgrade", (message, _, early) => this.#onSwitch(message, early));
+  whole(): Buffer | undefined {
+    if (this.#channel || this.failure) return undefined;
+    const queue = this.#takeQueue();
+    return queue.length > 1 ? Buffer.concat(queue) : (queue[0] ?? noBody);
   }
 
-  /** The deadline runs once all is sent, and before that whenever it is the origin that holds the upload up. */
-  #upload(upload: Upload): void {
-    const request = this.#request;
-    this.connection.outliveFailedWrites();
-    request.on("finish", () => this.#awaitOrigin());
-    request.on("drain", () => {
-      if (!upload.ended) this.#deadline.stop();
-      upload.resume();
+  async begun(): Promise<void> {
+    if (!this.#channel || this.#queuedBytes > 0) return;
+    this.#awaitBytes();
+    await new Promise<void>((resolve) => {
+      this.#onBegun = resolve;
     });
-    const write = (chunk: Buffer): boolean => {
-      const wantsMore = request.write(chunk);
-      if (!wantsMore) this.#awaitOrigin();
-      return wantsMore;
-    };
-    const end = (): void => {
-      request.end();
-      this.#awaitOrigin();
-    };
-    // `flushHeaders` would write the head as UTF-8, and so double each byte above 127.
-    request.write(noBody);
-    upload.attach({ write, end });
   }
 
-  #awaitOrigin(): void {
-    if (this.#resolve) this.#deadline.start();
+  start(sink: BodySink): void {
+    this.#sink = sink;
+    this.resume();
+    for (const chunk of this.#takeQueue()) this.#sink?.data(chunk);
+    if (!this.#channel) this.#conclude();
   }
 
-  #onInterim({ statusCode, rawHeaders }: InformationEvent): void {
+  /** No timeout runs while the body is paused. */
+  pause(): void {
+    this.#pausedAt ??= performance.now();
+    this.#deadline.stop();
+    this.#channel?.pause();
+  }
+
+  resume(): void {
+    this.#notePause();
+    if (!this.#deadline.running) this.#awaitBytes();
+    this.#channel?.resume();
+  }
+
+  cancel(): void {
+    this.#sink = undefined;
+    this.#takeQueue();
+    this.onFailure(cancelled);
+  }
+
+  /** The origin has taken what was written of the upload. */
+  onDrain(): void {
+    const { upload } = this.request;
+    if (upload?.ended) this.#awaitHead();
+    else if (this.status === 0) this.#deadline.stop();
+    upload?.resume();
+  }
+
+  onInterim({ status, headers }: ResponseHead): void {
     // The listener has already told the client to continue.
-    if (statusCode === 100) return;
-    if (this.#request.writableEnded) this.#awaitOrigin();
-    this.sender.inform({ status: statusCode, headers: endToEnd(new HeaderList(rawHeaders)) });
+    if (status === 100) return;
+    if (this.#deadline.running) this.#awaitHead();
+    this.request.inform({ status, headers: endToEnd(headers) });
   }
 
-  #onResponse(message: IncomingMessage): void {
-    const response = new OriginResponse(message, this.timeouts.byteRead, () => this.#hangUp());
-    if (response.status < 200) {
-      this.#fail({ kind: "bad-response", detail: `status ${response.status}` });
+  onHead({ status, headers }: ResponseHead): void {
+    this.#deadline.stop();
+    this.status = status;
+    this.headers = endToEnd(headers);
+    if (status === 101) this.headers = this.headers.add("Upgrade", headers.get("upgrade") ?? "");
+    this.settle(this);
+  }
+
+  onData(chunk: Buffer): void {
+    if (this.#sink) {
+      if (this.#deadline.running) this.#awaitBytes();
+      this.#sink.data(chunk);
       return;
     }
-    // An origin that has answered in full has no use for the rest of an upload.
-    if (this.sender.upload) message.on("end", () => this.#request.writableFinished || this.#hangUp());
-    this.#response = response;
-    this.#settle(response);
-  }
-
-  #onSwitch(message: IncomingMessage, early: Buffer): void {
-    const socket = this.connection.detach();
-    if (early.length > 0) socket.unshift(early);
-    const headers = endToEnd(new HeaderList(message.rawHeaders)).add("Upgrade", message.headers.upgrade ?? "");
-    this.#settle({ kind: "switched", status: 101, headers, socket });
-  }
-
-  #onBreak(error: Error | undefined): void {
-    const detail = error?.message ?? "the connection closed";
-    if (this.#response) this.#response.break({ kind: "broken-body", detail });
-    else if (this.#resolve) this.#fail(this.#failureOf(codeOf(error), detail));
-  }
-
-  #failureOf(code: string | undefined, detail: string): Failure | Stale {
-    if (code === "HPE_HEADER_OVERFLOW") return { kind: "oversized-head", detail };
-    if (code?.startsWith("HPE_")) return { kind: "bad-response", detail };
-    const { reused, socket } = this.connection;
-    if (reused && socket.bytesRead === this.#bytesBefore) return { kind: "stale" };
-    // An origin may tire of an upload that the client drags out.
-    return { kind: "reset", detail, blameless: this.sender.upload?.ended === false };
-  }
-
-  #fail(failure: Failure | Stale): void {
-    if (this.#response && failure.kind !== "stale") this.#response.break(failure);
-    if (!this.#resolve) return;
-    this.sender.upload?.detach();
-    this.#settle(failure);
-    this.#hangUp();
-  }
-
-  #settle(result: Answer | Failure | Stale): void {
+    this.#queue.push(retain(chunk));
+    this.#queuedBytes += chunk.length;
     this.#deadline.stop();
-    this.#resolve?.(result);
-    this.#resolve = undefined;
+    if (this.#queuedBytes >= maxQueuedBytes) this.pause();
+    this.#onBegun?.();
   }
 
-  #hangUp(): void {
-    this.#request.destroy();
-    this.connection.close();
+  onEnd(): void {
+    this.#leaveChannel();
+    this.#conclude();
   }
-}
 
-function startRequest(connection: Connection, { method, target, rawHeaders }: OriginRequest): ClientRequest {
-  try {
-    const createConnection = (): Connection["socket"] => connection.socket;
-    const request = httpRequest({
-      method,
-      path: target,
-      headers: rawHeaders,
-      maxHeaderSize: maxHeadBytes,
-      createConnection,
-    });
-    // Past the default count, fields would be dropped in silence.
-    request.maxHeadersCount = 0;
-    // A request with no agent would otherwise close its connection.
-    request.shouldKeepAlive = true;
-    return request;
-  } catch (error) {
-    connection.close();
-    throw error;
+  /** The connection is gone. Whether that is a reset or a broken body depends on how far the response had come. */
+  onBreak(detail: string): void {
+    this.#notePause();
+    if (this.status !== 0) this.onFailure({ kind: "broken-body", detail, blameless: this.#keptWaiting });
+    // An origin may tire of an upload that the client drags out.
+    else this.onFailure({ kind: "reset", detail, blameless: this.request.upload?.ended === false });
+  }
+
+  onFailure(failure: Failure): void {
+    const channel = this.#channel;
+    if (!channel) return;
+    this.failure = failure;
+    this.#leaveChannel();
+    channel.abort();
+    if (this.status === 0) this.settle(failure);
+    else this.#conclude();
+  }
+
+  #awaitHead(): void {
+    if (this.#channel && this.status === 0) this.#deadline.start(this.request.timeouts.firstByte);
+  }
+
+  #awaitBytes(): void {
+    if (!this.#channel) return;
+    this.#byteReadMs ??= this.request.timeouts.byteRead ?? (isEventStream(this) ? Infinity : defaultByteReadMs);
+    if (this.#byteReadMs !== Infinity) this.#deadline.start(this.#byteReadMs);
+  }
+
+  #onTimeout(): void {
+    const { firstByte } = this.request.timeouts;
+    if (this.status === 0) this.onFailure({ kind: "first-byte-timeout", detail: `no response within ${firstByte} ms` });
+    else this.onFailure({ kind: "byte-read-timeout", detail: `silent for ${this.#byteReadMs} ms` });
+  }
+
+  #notePause(): void {
+    this.#keptWaiting ||= this.#pausedAt !== undefined && performance.now() - this.#pausedAt > originPatienceMs;
+    this.#pausedAt = undefined;
+  }
+
+  #leaveChannel(): void {
+    this.#channel = undefined;
+    this.#deadline.stop();
+    this.request.upload?.detach();
+    this.#onBegun?.();
+  }
+
+  #conclude(): void {
+    const sink = this.#sink;
+    this.#sink = undefined;
+    if (this.failure) sink?.fail(new OriginError(this.failure));
+    else sink?.end();
+  }
+
+  /** The chunks stay valid for this turn of the event loop. */
+  #takeQueue(): Buffer[] {
+    const queue = this.#queue;
+    if (queue.length > 0) this.#queue = [];
+    for (const chunk of queue) release(chunk);
+    return queue;
   }
 }

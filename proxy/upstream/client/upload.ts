@@ -1,82 +1,110 @@
-import { finished, type Readable } from "node:stream";
+import type { BodySink, BodyStream } from "../../../http/body.ts";
 import type { Cancellation } from "../../../io/cancellation.ts";
+import type { Budget } from "../../memory/budget.ts";
 
 export const maxKeptBytes = 1024 * 1024;
+/** What a Buffer costs beside its bytes, so that tiny chunks cannot outgrow the budget. */
+const chunkOverhead = 128;
 
-export interface UploadSink {
-  /** False asks for a pause, until `Upload.resume`. */
-  write(chunk: Buffer): boolean;
-  end(): void;
-}
-
-/** A request's body. It streams to one attempt at a time, and is kept for the next while it is small. */
-export class Upload {
+/** A request's body. It streams to one transfer at a time, and is kept for the next while there is room for it. */
+export class Upload implements BodySink {
   /** The client has sent all of it. */
   ended = false;
+  bytes = 0;
+  #started = false;
+  #error: Error | undefined;
   #kept: Buffer[] | undefined;
-  #bytes = 0;
-  #sink: UploadSink | undefined;
+  #reserved = 0;
+  #sink: BodySink | undefined;
 
-  /** @param cancellation cancelled if the client breaks off */
   constructor(
-    private readonly stream: Readable,
+    private readonly stream: BodyStream,
     keep: boolean,
-    private readonly cancellation: Cancellation,
+    private readonly budget: Budget,
   ) {
     this.#kept = keep ? [] : undefined;
-    stream.pause().on("data", (chunk: Buffer) => this.#pass(chunk));
-    finished(stream, { writable: false }, (error) => {
-      if (error) return cancellation.cancel();
-      this.ended = true;
-      this.#sink?.end();
-    });
   }
 
-  get isRepeatable(): boolean {
+  /** All that has come of it is at hand. */
+  get isKept(): boolean {
     return this.#kept !== undefined;
   }
 
   /** Sends what has come so far, and then the rest. */
-  attach(sink: UploadSink): void {
+  attach(sink: BodySink): void {
     this.#sink = sink;
-    for (const chunk of this.#kept ?? []) sink.write(chunk);
-    if (this.ended) sink.end();
-    else this.stream.resume();
+    for (const chunk of this.#kept ?? []) sink.data(chunk);
+    if (this.#error) sink.fail(this.#error);
+    else if (this.ended) sink.end();
+    else if (this.#started) this.stream.resume();
+    else {
+      this.#started = true;
+      this.stream.start(this);
+    }
+  }
+
+  detach(): void {
+    this.#sink = undefined;
+    this.pause();
+  }
+
+  pause(): void {
+    if (this.#started) this.stream.pause();
   }
 
   resume(): void {
     if (this.#sink) this.stream.resume();
   }
 
-  detach(): void {
-    this.#sink = undefined;
-    this.stream.pause();
+  /** No attempt will need it again. What is left of it still goes to the transfer that has it. */
+  stopKeeping(): void {
+    this.budget.release(this.#reserved);
+    this.#reserved = 0;
+    this.#kept = undefined;
   }
 
-  /** Throws away what is left, so that the client's connection can be used again. */
   discard(): void {
     this.#sink = undefined;
-    this.#kept = undefined;
-    this.stream.resume();
+    this.stopKeeping();
+    if (!this.ended) this.stream.cancel();
   }
 
-  /** Waits for the whole body, for a signature that covers it. Undefined if it is too large to keep, or broke off. */
-  whole(): Promise<Buffer | undefined> {
+  /** Waits for the whole body, for a signature that covers it. Undefined if it cannot be kept, or broke off. */
+  whole(cancellation: Cancellation): Promise<Buffer | undefined> {
     return new Promise((resolve) => {
       const settle = (): void => resolve(this.ended && this.#kept ? Buffer.concat(this.#kept) : undefined);
-      const write = (): boolean => {
-        if (!this.isRepeatable) settle();
-        return this.isRepeatable;
-      };
-      this.cancellation.onCancel(settle);
-      this.attach({ write, end: settle });
+      cancellation.onCancel(settle);
+      if (this.isKept) this.attach({ data: () => this.isKept || settle(), end: settle, fail: settle });
+      else settle();
     });
   }
 
-  #pass(chunk: Buffer): void {
-    this.#bytes += chunk.length;
-    if (this.#bytes > maxKeptBytes) this.#kept = undefined;
-    this.#kept?.push(chunk);
-    if (this.#sink?.write(chunk) === false) this.stream.pause();
+  data(chunk: Buffer): void {
+    this.bytes += chunk.length;
+    if (this.#kept && this.#reserve(chunk.length + chunkOverhead)) this.#kept.push(Buffer.from(chunk));
+    else this.stopKeeping();
+    this.#sink?.data(chunk);
+  }
+
+  end(): void {
+    this.ended = true;
+    this.#sink?.end();
+  }
+
+  fail(error: Error): void {
+    this.#error = error;
+    this.#sink?.fail(error);
+  }
+
+  #reserve(bytes: number): boolean {
+    // What was on its way at `detach` must be kept, for the next attempt is already counting on it.
+    if (this.#sink && this.bytes > maxKeptBytes) return false;
+    if (this.#sink && this.budget.isShort) {
+      this.budget.countRefusal();
+      return false;
+    }
+    this.budget.charge(bytes);
+    this.#reserved += bytes;
+    return true;
   }
 }

@@ -1,131 +1,164 @@
-import type { RequestHead } from "../../../http/message.ts";
-import type { Clock } from "../../../io/clock.ts";
-import type { AddressGuard } from "../../../io/dns/guard.ts";
-import type { Log } from "../../../io/log.ts";
+import type { RequestHead, ResponseHead } from "../../../http/message.ts";
+import { isBlockingReload } from "../../../http/streaming.ts";
+import type { Cancellation } from "../../../io/cancellation.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
 import { type Failure, maxRedirects } from "../../../metadata/sources/failure.ts";
 import type { Step } from "../../../metadata/sources/planner.ts";
-import { type Hop, nextHop } from "../../../metadata/sources/redirects.ts";
-import type { Connections, Wanted } from "../client/client.ts";
-import { type Answer, type Sender, Transfer } from "../client/transfer.ts";
+import { decideRedirect, firstHop, type Hop } from "../../../metadata/sources/redirects.ts";
+import type { OriginResponse } from "../client/transfer.ts";
+import type { Upload } from "../client/upload.ts";
 import { forBucket, type Payload } from "./aws.ts";
-import type { Monitor, Outcome } from "./endpoint-state.ts";
-import { firstHop, originRequest } from "./origin-request.ts";
-import type { OriginResponse } from "./origin-response.ts";
-
-export interface Network {
-  readonly connections: Connections;
-  readonly guard: AddressGuard;
-  readonly clock: Clock;
-  readonly log: Log;
-}
+import type { EndpointState, Outcome } from "./endpoint-state.ts";
+import type { SiteEndpoints } from "./endpoint-table.ts";
+import { originMessage } from "./origin-request.ts";
+import { RedirectChain } from "./redirect-chain.ts";
+import type { SourceServices } from "./sources.ts";
 
 /** What all the attempts of one request share. */
-export interface Errand extends Sender {
+export interface AttemptRequest {
   readonly outbound: Exchange;
+  readonly upload: Upload | undefined;
   readonly payload: Payload;
-  /** Whether the request may be sent once more after an origin may have seen it. */
-  readonly isRepeatable: boolean;
+  readonly upgrade: string | undefined;
+  readonly cancellation: Cancellation;
+  inform(interim: ResponseHead): void;
 }
 
 /** One try at one endpoint, with the redirects that it leads to. */
 export class Attempt {
+  /** The request that its response answers. */
+  hop: Hop;
+  /** Undefined unless a redirect was followed. */
+  chain: RedirectChain | undefined = undefined;
+  readonly #request: RequestHead;
+  readonly #state: EndpointState;
   readonly #began = performance.now();
-  #atEndpoint = true;
   #ended = false;
 
   constructor(
     readonly step: Step,
+    request: RequestHead,
     /** Counted from 1. */
     private readonly number: number,
-    private readonly monitor: Monitor,
-    private readonly errand: Errand,
-    private readonly network: Network,
-  ) {}
+    private readonly endpoints: SiteEndpoints,
+    private readonly shared: AttemptRequest,
+    private readonly services: SourceServices,
+  ) {
+    this.#state = endpoints.stateOf(step.endpoint);
+    const { auth } = step.source;
+    const bucket = auth?.type === "aws" ? auth.bucket : undefined;
+    this.#request = bucket ? forBucket(bucket, request, shared.outbound.received) : request;
+    this.hop = firstHop(step.source, step.endpoint, this.#request);
+  }
 
-  async send(original: RequestHead): Promise<Answer | Failure> {
-    const { source } = this.step;
-    const { outbound } = this.errand;
-    const bucket = source.auth?.type === "aws" ? source.auth.bucket : undefined;
-    const request = bucket ? forBucket(bucket, original, outbound.received) : original;
-    let hop = firstHop(this.step, request);
-    for (let redirects = 0; ; redirects++) {
-      const answer = await this.#exchange(request, hop, this.#reuse(request));
-      if (answer.kind !== "response" && answer.kind !== "switched") return answer;
-      this.#heard(answer.status, redirects);
-      const next = this.errand.upload ? undefined : nextHop(hop, answer, source, outbound);
-      if (answer.kind === "switched" || next === undefined || !(await this.#mayFollow(next))) return answer;
-      answer.discard();
-      if (redirects === maxRedirects) return { kind: "redirect-loop", detail: `more than ${maxRedirects} redirects` };
-      hop = next;
-      this.#atEndpoint = hop.atEndpoint;
+  async send(): Promise<OriginResponse | Failure> {
+    const { outbound, upload } = this.shared;
+    this.#countPending(1);
+    try {
+      for (;;) {
+        const response = await this.#sendHop();
+        if (response.kind !== "response") return response;
+        this.#observe(response.status);
+        const decision = upload ? undefined : decideRedirect(response, this.hop, this.step.source, outbound);
+        if (!decision) return response;
+        const refusal = decision.next && (await this.#whyNotDialled(decision.next));
+        this.#note(refusal ?? decision.reason);
+        if (!decision.next || refusal) return this.#redirectForClient(response);
+        this.chain ??= new RedirectChain();
+        this.chain.add(response, this.hop, decision.next, decision.uri);
+        if (this.chain.length > maxRedirects)
+          return { kind: "redirect-loop", detail: `more than ${maxRedirects} redirects` };
+        this.hop = decision.next;
+      }
+    } finally {
+      this.#countPending(-1);
     }
   }
 
   /** Records the end of an attempt whose response was passed on. */
-  succeed({ status }: Pick<OriginResponse, "status">): void {
-    this.#end(status < 500 ? "success" : "http-error");
+  succeed(status: number): void {
+    if (status < 500) this.#end("success", "");
+    else this.#end("http-error", `status ${status}`);
   }
 
   fail(failure: Failure): void {
     if (this.#ended) return;
-    this.#end(failure.kind);
-    if (this.#atEndpoint) this.monitor.observe(this.step.source, failure);
-    if (failure.kind === "cancelled") return;
-    const { site, endpoint } = this.monitor;
-    this.#note(`${failure.kind} (${failure.detail})`);
-    this.network.log.debug({ site, endpoint, outcome: failure.kind, detail: failure.detail }, "attempt failed");
+    const { kind: outcome, detail } = failure;
+    this.#end(outcome, detail);
+    if (outcome === "cancelled") return;
+    if (this.#atEndpoint) this.#state.observe(this.step.source, failure);
+    const { site, endpoint } = this.#state.stats.labels;
+    this.#note(`${outcome} (${detail})`);
+    this.services.log.debug({ site, endpoint, outcome, detail }, "attempt failed");
+    if (outcome !== "overloaded") return;
+    this.services.limitedLog.write("error", { site, endpoint, cause: detail }, "cannot open a connection to an origin");
   }
 
-  #end(outcome: Outcome): void {
-    if (!this.#ended) this.monitor.countAttempt(outcome);
+  /** What happens at the target of a redirect says nothing of the endpoint's health. */
+  get #atEndpoint(): boolean {
+    return this.hop.destination === this.step.endpoint;
+  }
+
+  #end(outcome: Outcome, cause: string): void {
+    if (!this.#ended) this.#state.stats.countAttempt(outcome, cause, this.services.clock.now());
     this.#ended = true;
   }
 
-  /** A request that might not be fit to send again keeps clear of connections that may be closing. */
-  #reuse({ headers }: RequestHead): Wanted["reuse"] {
-    const { isRepeatable, upload } = this.errand;
-    return isRepeatable && (!upload || headers.has("content-length")) ? "any" : "recent";
+  #countPending(change: 1 | -1): void {
+    this.#state.stats.pending += change;
+    this.endpoints.pending += change;
   }
 
-  async #exchange(request: RequestHead, hop: Hop, reuse: Wanted["reuse"]): Promise<Answer | Failure> {
+  #sendHop(): Promise<OriginResponse | Failure> {
+    const { hop, shared } = this;
     const { source } = this.step;
-    const { errand, network } = this;
-    const { payload, upgrade, cancellation } = errand;
-    const outgoing = originRequest(request, hop, source.auth, { payload, upgrade, now: network.clock.now() });
-    const found = network.connections.get({ hop, timeouts: source.timeouts, reuse, cancellation });
-    const connection = found instanceof Promise ? await found : found;
-    if (connection.kind !== "connection") return connection;
-    if (!connection.reused && hop.atEndpoint) this.monitor.observe(source, { kind: "connected" });
-
-    const result = await new Transfer(connection, outgoing, source.timeouts, errand).result;
-    if (result.kind !== "stale") return result;
-    if (errand.isRepeatable) return this.#exchange(request, hop, "none");
-    return { kind: "reset", detail: "a reused connection closed", blameless: true };
+    const { client, clock } = this.services;
+    const sending = { payload: shared.payload, now: clock.now() };
+    const { target, headers } = originMessage(this.#request, hop, source.auth, sending);
+    return client.send({
+      destination: hop.destination,
+      reach: hop.reach,
+      method: this.#request.method,
+      target,
+      headers,
+      upload: shared.upload,
+      upgrade: shared.upgrade,
+      timeouts: source.timeouts,
+      cancellation: shared.cancellation,
+      inform: (interim) => shared.inform(interim),
+      onConnect: () => this.#atEndpoint && this.#state.observe(source, { kind: "connected" }),
+    });
   }
 
-  #heard(status: number, redirects: number): void {
-    if (redirects === 0) this.monitor.countLatency(performance.now() - this.#began);
-    if (this.#atEndpoint) this.monitor.observe(this.step.source, { kind: "response", status });
-    if (this.errand.outbound.trace) this.#note(`status ${status}`);
+  #observe(status: number): void {
+    if (!this.chain) this.#state.stats.countLatency(performance.now() - this.#began);
+    if (this.shared.outbound.trace) this.#note(`status ${status}`);
+    if (!this.#atEndpoint) return;
+    this.#state.stats.countResponse(status);
+    // So an origin answers a player that asks for a part too far ahead, or one that does not come in time.
+    if ((status === 400 || status === 503) && isBlockingReload(this.#request)) return;
+    this.#state.observe(this.step.source, { kind: "response", status });
   }
 
-  async #mayFollow({ destination, reach, atEndpoint }: Hop): Promise<boolean> {
+  async #whyNotDialled({ destination, reach }: Hop): Promise<string | undefined> {
     try {
-      if (!atEndpoint) await this.network.guard.resolve(destination.host, reach);
-      this.#note(`following the redirect to ${destination.authority}`);
-      return true;
+      if (destination !== this.hop.destination) await this.services.client.guard.resolve(destination.host, reach);
+      return undefined;
     } catch {
-      this.#note(`the redirect goes to the client, as ${destination.authority} cannot be dialled`);
-      return false;
+      return `the redirect goes to the client: ${destination.authority} cannot be dialled`;
     }
   }
 
+  #redirectForClient(last: OriginResponse): OriginResponse {
+    if (!this.chain) return last;
+    const { response, hop } = this.chain.rewind(last, this.hop);
+    this.hop = hop;
+    return response;
+  }
+
   #note(text: string): void {
-    const ms = (performance.now() - this.#began).toFixed(1);
-    this.errand.outbound.trace?.note(
-      "sources",
-      `attempt ${this.number}, ${this.step.endpoint.label}, ${ms} ms: ${text}`,
-    );
+    const { trace } = this.shared.outbound;
+    const ms = trace && (performance.now() - this.#began).toFixed(1);
+    trace?.note("sources", `attempt ${this.number}, ${this.step.endpoint.label}, ${ms} ms: ${text}`);
   }
 }

@@ -1,187 +1,235 @@
-import { ReadableBody, toReadable } from "../../../http/body.ts";
+import type { Body, BodySink, BodyStream } from "../../../http/body.ts";
 import type { RequestHead, ResponseHead } from "../../../http/message.ts";
+import { isIdempotent } from "../../../http/methods.ts";
 import { Cancellation } from "../../../io/cancellation.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
-import { type Broken, continuingHeaders, extentOf, jointFor } from "../../../metadata/sources/continuation.ts";
-import { actionsFor, actionsForStatus, type Failure, traitsOf } from "../../../metadata/sources/failure.ts";
-import { type FailedStep, maxAttempts, nextStep, type Step } from "../../../metadata/sources/planner.ts";
+import { actionsFor, actionsForStatus, cancelled, type Failure, traitsOf } from "../../../metadata/sources/failure.ts";
+import { markLocation } from "../../../metadata/sources/location.ts";
+import { type FailedStep, maxAttempts, nextStep, resumes, type Step } from "../../../metadata/sources/planner.ts";
 import type { Source } from "../../../metadata/sources/source.ts";
-import type { EdgeResponse } from "../../response.ts";
-import { proxyError, Tunnel } from "../../response.ts";
-import type { Answer } from "../client/transfer.ts";
+import { proxyError, retryAfter, Tunnel } from "../../response.ts";
+import { isRepeatable } from "../client/client.ts";
+import { isEventStream, OriginError, type OriginResponse } from "../client/transfer.ts";
 import { maxKeptBytes, Upload } from "../client/upload.ts";
+import { type Continuation, type Interruption, resumable } from "../resume.ts";
 import type { Downstream, Unavailable } from "../upstream.ts";
-import { Attempt, type Errand, type Network } from "./attempt.ts";
+import { Attempt, type AttemptRequest } from "./attempt.ts";
 import type { Payload } from "./aws.ts";
-import { OriginBody, type Part, type Recovery } from "./origin-body.ts";
-import type { OriginResponse } from "./origin-response.ts";
-import type { SiteView } from "./site-view.ts";
-
-export interface Acquired {
-  readonly kind: "acquired";
-  readonly response: EdgeResponse;
-}
-
-const idempotent = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE", "QUERY"]);
+import type { SiteEndpoints } from "./endpoint-table.ts";
+import type { SourceResponse, SourceResult, SourceServices } from "./sources.ts";
 
 /** One request's way through the sources, from its first attempt to the last byte of the body. */
-export class Acquisition implements Errand, Recovery {
+export class Failover implements AttemptRequest {
   readonly cancellation = new Cancellation();
   readonly upload: Upload | undefined;
   readonly upgrade: string | undefined;
   payload: Payload;
   readonly #failed: FailedStep[] = [];
-  #answered = false;
+  /** The latest attempt. */
+  #attempt!: Attempt;
+  /** Where the last bytes of the body came from. Undefined until the client has a response. */
+  #from: Step | undefined = undefined;
 
   constructor(
     readonly outbound: Exchange,
     private readonly downstream: Downstream,
     private readonly order: readonly Source[],
-    private readonly site: SiteView,
-    private readonly network: Network,
+    private readonly endpoints: SiteEndpoints,
+    private readonly services: SourceServices,
   ) {
-    this.upload = downstream.body && new Upload(toReadable(downstream.body), this.#keepsBody(), this.cancellation);
+    this.upload = downstream.body && new Upload(downstream.body, this.#keepsUpload(), services.budget);
     this.upgrade = downstream.upgrade;
     this.payload = this.upload ? "streamed" : "none";
-    downstream.cancellation.onCancel(() => this.cancellation.cancel());
-  }
-
-  get isRepeatable(): boolean {
-    return idempotent.has(this.outbound.request.method) && this.upload?.isRepeatable !== false;
+    downstream.cancellation.onCancel(() => this.#abandon());
   }
 
   inform(interim: ResponseHead): void {
-    if (!this.#answered) this.downstream.inform(interim);
+    if (!this.#from) this.downstream.inform(interim);
   }
 
-  async run(first: Step): Promise<Acquired | Unavailable> {
-    if (this.upload && this.order.some(signsBody)) {
-      const body = await this.upload.whole();
-      if (body === undefined) return this.#refuseUpload();
-      this.payload = body;
-    }
-    for (let step = first; ; ) {
-      const attempt = this.#begin(step);
-      const answer = await attempt.send(this.outbound.request);
-      const failure =
-        this.#failureIn(answer, step) ?? (this.#awaitsBody(answer, step) ? await answer.begun() : undefined);
-      const next = failure && this.#failOver(attempt, answer, failure);
-      if (next === undefined) return this.#conclude(attempt, answer, failure);
-      step = next;
-    }
-  }
-
-  async recover(broken: Broken | undefined, failedAttempt: Attempt, failure: Failure): Promise<Part | undefined> {
-    const { request } = this.outbound;
-    for (let step = this.#afterFailure(failedAttempt, failure); step && broken; ) {
-      const attempt = this.#begin(step);
-      const continuing: RequestHead = { ...request, headers: continuingHeaders(request.headers, broken, step) };
-      const answer = await attempt.send(continuing);
-      let failed = this.#failureIn(answer, step);
-      if (answer.kind === "response") {
-        const joint = failed ? failed.detail : jointFor(broken, step, answer);
-        if (typeof joint !== "string") return { attempt, response: answer, joint };
-        answer.discard();
-        failed ??= { kind: "other-version", detail: joint };
+  /**
+   * Makes attempts until one gives a response for the client, or none is left to make.
+   * @param refuse answers a request that no endpoint can take
+   */
+  async run(refuse: () => Unavailable): Promise<SourceResult> {
+    try {
+      const refusal = this.upload && this.order.some(signsBody) ? await this.#readUpload(this.upload) : undefined;
+      if (refusal) return refusal;
+      for (let step = nextStep(this.order, this.#failed, this.endpoints); step; ) {
+        const result = await this.#send(step, this.outbound.request);
+        if (awaitsBody(result, step)) await result.begun();
+        const failure = failureIn(result, step);
+        step = failure && this.#stepAfter(failure, result);
+        if (!step) return this.#conclude(result, failure);
       }
-      step = failed && this.#afterFailure(attempt, failed);
+      return refuse();
+    } finally {
+      if (!this.#from) this.#abandon();
+    }
+  }
+
+  /** After the body has broken off: makes attempts until one gives a response that may carry it on. */
+  async #fetchContinuation({
+    error,
+    advanced,
+    canAskForRest,
+    requestHeaders,
+  }: Interruption): Promise<Continuation | undefined> {
+    const { request } = this.outbound;
+    if (advanced) this.#from = this.#attempt.step;
+    const from = this.#from as Step;
+    for (let step = this.#stepAfter(failureOf(error)); step; ) {
+      const restOnly = canAskForRest && resumes(from, step);
+      const result = await this.#send(step, { ...request, headers: requestHeaders(request.headers, restOnly) });
+      const failure = failureIn(result, step);
+      if (result.kind === "response" && !failure) {
+        const { status, headers } = result;
+        return { status, headers, body: result, restOnly, otherServer: step.endpoint !== from.endpoint };
+      }
+      if (result.kind === "response") result.cancel();
+      step = this.#stepAfter(failure as Failure);
     }
     return undefined;
   }
 
-  finish(): void {
+  #send(step: Step, request: RequestHead): Promise<OriginResponse | Failure> {
+    if (step.reason === "first") this.endpoints.takeTurn(step.source);
+    this.#attempt = new Attempt(step, request, this.#failed.length + 1, this.endpoints, this, this.services);
+    return this.#attempt.send();
+  }
+
+  /** Records a failure, and gives the next step. If there is one, the failed attempt's response is let go. */
+  #stepAfter(failure: Failure, result?: OriginResponse | Failure): Step | undefined {
+    const { step } = this.#attempt;
+    this.#attempt.fail(failure);
+    if (failure.kind === "cancelled" || this.cancellation.cancelled) return undefined;
+    this.#failed.push({ ...step, failure });
+    actionsFor(step.source, failure)?.setErrorState?.(this.outbound);
+    if (traitsOf(failure).phase !== "connect" && !isRepeatable(this.outbound.request.method, this.upload))
+      return undefined;
+    const next = nextStep(this.order, this.#failed, this.endpoints);
+    if (next && result?.kind === "response") result.cancel();
+    return next;
+  }
+
+  #conclude(result: OriginResponse | Failure, failure: Failure | undefined): SourceResult {
+    if (result.kind !== "response") return this.#unavailable(result);
+    if (!failure || failure.kind === "http-error") return this.#answer(result, !failure);
+    result.cancel();
+    return this.#unavailable(failure);
+  }
+
+  /** @param wanted false for a response that would have failed over, had anything been left to try */
+  #answer(response: OriginResponse, wanted: boolean): SourceResponse {
+    const { step, hop, chain } = this.#attempt;
+    this.#from = step;
+    this.upload?.stopKeeping();
+    const { status, tunnel } = response;
+    const headers = markLocation(response.headers, hop, step.source, this.outbound);
+    const whole = tunnel ? new Tunnel(tunnel) : response.whole();
+    if (whole) this.#complete(status);
+    const body: Body = whole ?? this.#bodyOf(response, wanted);
+    return { kind: "response", response: { status, headers, body }, redirects: chain?.redirects, uris: chain?.uris };
+  }
+
+  /** The body, resumed where that can be done. Its end is the end of the attempt that it then comes from. */
+  #bodyOf(response: OriginResponse, wanted: boolean): BodyStream {
+    const body =
+      wanted && this.#canResume(response)
+        ? resumable(response, response, (interruption) => this.#fetchContinuation(interruption))
+        : response;
+    const start = (sink: BodySink): void =>
+      body.start({
+        data: (chunk) => sink.data(chunk),
+        validatorsChanged: () => sink.validatorsChanged?.(),
+        end: () => {
+          this.#complete(response.status);
+          sink.end();
+        },
+        fail: (error) => {
+          this.#attempt.fail(failureOf(error));
+          this.#report(failureOf(error), "a response was cut short");
+          this.#abandon();
+          sink.fail(error);
+        },
+      });
+    const cancel = (): void => {
+      body.cancel();
+      this.#attempt.fail(cancelled);
+      this.#abandon();
+    };
+    return { start, pause: () => body.pause(), resume: () => body.resume(), cancel };
+  }
+
+  /** False spares the body the cost of a checksum. */
+  #canResume(response: OriginResponse): boolean {
+    if (this.outbound.request.method !== "GET" || this.upload || this.upgrade || isEventStream(response)) return false;
+    const [{ endpoints, failover }] = this.order as [Source];
+    const retries = failover.byteReadTimeout.retries?.perEndpoint || failover.brokenBody.retries?.perEndpoint;
+    return this.order.length > 1 || endpoints.length > 1 || Boolean(retries);
+  }
+
+  #unavailable(failure: Failure): Unavailable {
+    const { status = 502, error, limit } = traitsOf(failure);
+    const details = this.#failed.length >= maxAttempts ? `the limit of ${maxAttempts} attempts was reached` : limit;
+    this.#report(failure, "no origin answered", status);
+    const response = proxyError(status, error, details);
+    return { kind: "unavailable", response: status === 503 ? retryAfter(response, 1) : response, serveStale: false };
+  }
+
+  #report({ kind: outcome, detail: cause }: Failure, message: string, status?: number): void {
+    if (outcome === "cancelled" || this.cancellation.cancelled) return;
+    const fields = { site: this.outbound.route.site.label, endpoint: this.#attempt.step.endpoint.label };
+    const attempts = Math.max(1, this.#failed.length);
+    this.services.limitedLog.write("warn", { ...fields, status, outcome, cause, attempts }, message);
+  }
+
+  #complete(status: number): void {
+    this.#attempt.succeed(status);
+    this.upload?.discard();
+  }
+
+  #abandon(): void {
     this.cancellation.cancel();
     this.upload?.discard();
   }
 
-  #keepsBody(): boolean {
+  #keepsUpload(): boolean {
     const { method, headers } = this.outbound.request;
     const fits = Number(headers.get("content-length") ?? 0) <= maxKeptBytes;
-    return fits && (idempotent.has(method) || this.order.some(signsBody));
+    return fits && (isIdempotent(method) || this.order.some(signsBody));
   }
 
-  #refuseUpload(): Acquired {
-    this.finish();
-    return { kind: "acquired", response: proxyError(413, "http_request_denied", "a signed body is limited to 1 MiB") };
+  /** Reads all of an upload that a signature must cover. Gives a refusal if it cannot be kept. */
+  async #readUpload(upload: Upload): Promise<SourceResponse | undefined> {
+    const fits = upload.isKept;
+    const body = await upload.whole(this.cancellation);
+    this.payload = body ?? this.payload;
+    if (body) return undefined;
+    const response =
+      fits && upload.bytes <= maxKeptBytes
+        ? retryAfter(proxyError(503, "proxy_internal_response", "no memory is free to sign the body"), 1)
+        : proxyError(413, "http_request_denied", "a signed body is limited to 1 MiB");
+    return { kind: "response", response };
   }
+}
 
-  #begin(step: Step): Attempt {
-    if (step.reason === "first") this.site.takeTurn(step.source);
-    return new Attempt(step, this.#failed.length + 1, this.site.monitorOf(step.endpoint), this, this.network);
-  }
+function failureIn(result: OriginResponse | Failure, { source }: Step): Failure | undefined {
+  if (result.kind !== "response") return result;
+  const { status } = result;
+  if (status !== 101 && actionsForStatus(source, status))
+    return { kind: "http-error", status, detail: `status ${status}` };
+  return source.timeouts.byteRead === undefined ? undefined : result.failure;
+}
 
-  #failureIn(answer: Answer | Failure, { source }: Step): Failure | undefined {
-    if (answer.kind === "switched") return undefined;
-    if (answer.kind !== "response") return answer;
-    const { status } = answer;
-    return actionsForStatus(source, status) && { kind: "http-error", status, detail: `status ${status}` };
-  }
+/** While the client has not seen a head, any other response will do. A byte-read timeout bounds the wait for that. */
+function awaitsBody(result: OriginResponse | Failure, { source }: Step): result is OriginResponse {
+  if (result.kind !== "response" || source.timeouts.byteRead === undefined) return false;
+  return !actionsForStatus(source, result.status) && !isEventStream(result);
+}
 
-  /** While the client has not seen a head, any other response will do. A byte-read timeout bounds the wait for that. */
-  #awaitsBody(answer: Answer | Failure, { source }: Step): answer is OriginResponse {
-    return answer.kind === "response" && source.timeouts.byteRead !== undefined && !answer.isEventStream;
-  }
-
-  /** Lets go of a failed attempt, unless there is no next step: then its response is the client's. */
-  #failOver(attempt: Attempt, answer: Answer | Failure, failure: Failure): Step | undefined {
-    let isLast = false;
-    try {
-      const next = this.#afterFailure(attempt, failure); // an `error-state` expression may throw
-      isLast = next === undefined;
-      return next;
-    } finally {
-      if (!isLast && answer.kind === "response") answer.discard();
-      if (!isLast) this.upload?.detach();
-    }
-  }
-
-  /** Records a failure, and gives the next step. */
-  #afterFailure(attempt: Attempt, failure: Failure): Step | undefined {
-    attempt.fail(failure);
-    if (this.cancellation.cancelled) return undefined;
-    this.#failed.push({ ...attempt.step, failure });
-    actionsFor(attempt.step.source, failure)?.setErrorState?.(this.outbound);
-    if (traitsOf(failure).phase !== "connect" && !this.isRepeatable) return undefined;
-    return nextStep(this.order, this.#failed, this.site);
-  }
-
-  #conclude(attempt: Attempt, answer: Answer | Failure, failure: Failure | undefined): Acquired | Unavailable {
-    this.#answered = true;
-    if (answer.kind === "switched") {
-      attempt.succeed(answer);
-      return {
-        kind: "acquired",
-        response: { status: answer.status, headers: answer.headers, body: new Tunnel(answer.socket) },
-      };
-    }
-    if (answer.kind === "response" && (failure === undefined || failure.kind === "http-error")) {
-      const body = this.#bodyOf(attempt, answer, failure === undefined);
-      return { kind: "acquired", response: { status: answer.status, headers: answer.headers, body } };
-    }
-    this.finish();
-    const { timeout, error, limit } = traitsOf(failure as Failure);
-    const details = this.#failed.length >= maxAttempts ? `the limit of ${maxAttempts} attempts was reached` : limit;
-    return { kind: "unavailable", response: proxyError(timeout ? 504 : 502, error, details), serveStale: false };
-  }
-
-  #bodyOf(attempt: Attempt, response: OriginResponse, wanted: boolean): EdgeResponse["body"] {
-    const whole = response.whole();
-    if (whole !== undefined) {
-      attempt.succeed(response);
-      this.upload?.discard();
-      return whole;
-    }
-    const extent = wanted && this.#canRecover(response) ? extentOf(response) : undefined;
-    return new ReadableBody(new OriginBody(attempt, response, extent, this));
-  }
-
-  /** False spares the body the cost of a checksum. */
-  #canRecover(response: OriginResponse): boolean {
-    if (this.outbound.request.method !== "GET" || this.upload || this.upgrade || response.isEventStream) return false;
-    const [{ endpoints, failover }] = this.order as [Source];
-    const retries = [failover.byteReadTimeout, failover.brokenBody].some(({ retries }) => retries?.perEndpoint);
-    return this.order.length > 1 || endpoints.length > 1 || retries;
-  }
+function failureOf(error: Error): Failure {
+  return error instanceof OriginError ? error.failure : { kind: "other-version", detail: error.message };
 }
 
 /** Of AWS's services, only S3 takes a body that the signature does not cover. */

@@ -1,0 +1,165 @@
+import type { Socket } from "node:net";
+import { PassThrough, type Readable } from "node:stream";
+import { Client, type Dispatcher } from "undici";
+import { endToEnd, HeaderList } from "../../../http/headers.ts";
+import { maxHeadBytes } from "../../../http/http1/syntax.ts";
+import { type Channel, Connection, type Dialled } from "./connection.ts";
+import { withMendedFrames } from "./http2-frames.ts";
+import type { Pool } from "./pool.ts";
+import { staleConnection, type Transfer } from "./transfer.ts";
+
+/** The least that a server is advised to allow (RFC 9113 §6.5.2). */
+const maxStreams = 100;
+
+/** A connection that speaks HTTP/2. undici frames the messages; dialling, pooling and timeouts stay with the caller. */
+export class Http2Connection extends Connection {
+  readonly #client: Client;
+  /** Each with the highest ID that it can have. */
+  readonly #streams = new Map<Http2Stream, number>();
+
+  /** @param forUploads undici starts an upload only while no other stream is open, so each takes a whole connection */
+  constructor(dialled: Dialled, pool: Pool, forUploads: boolean) {
+    super(dialled, pool, forUploads ? 1 : maxStreams);
+    const socket = withMendedFrames(dialled.socket, (lastStreamId) => this.#onGoaway(lastStreamId));
+    let isTaken = false;
+    this.#client = new Client("https://origin.invalid", {
+      allowH2: true,
+      pipelining: maxStreams,
+      headersTimeout: 0,
+      bodyTimeout: 0,
+      pingInterval: 0,
+      maxHeaderSize: maxHeadBytes,
+      connectionWindowSize: 8 * 2 ** 20,
+      // Given a second socket, undici would send requests again without asking.
+      connect: (_, done) => {
+        if (isTaken || socket.destroyed) queueMicrotask(() => done(new Error("the connection closed"), null));
+        else queueMicrotask(() => done(null, socket as Socket));
+        isTaken = true;
+      },
+    });
+    this.#client.on("disconnect", () => this.#onGone());
+    socket.on("close", () => this.#onGone());
+  }
+
+  send(transfer: Transfer): Channel {
+    const { method, target, headers, upload } = transfer.request;
+    const isReused = this.requests > 1;
+    const stream = new Http2Stream(transfer, upload && new PassThrough(), {
+      isClosed: () => this.socket.destroyed,
+      close: () => this.close(),
+      isReused,
+      onDone: () => this.#streams.delete(stream) && this.release(),
+    });
+    this.#streams.set(stream, 2 * this.requests - 1);
+    // node:http2 throws at a field that describes a connection.
+    const fields = endToEnd(headers)
+      .delete("http2-settings")
+      .raw.map((text, at) => (at % 2 === 0 ? text.toLowerCase() : text));
+    // With one server name for all, undici keeps the connection. `idempotent` lets any method share it.
+    const options = { method, path: target, headers: fields, servername: "origin.invalid", idempotent: true };
+    // Given the upload as a stream, undici loses the bytes of the response that arrive with its head.
+    const body = stream.body?.[Symbol.asyncIterator]() as Readable | undefined;
+    queueMicrotask(() => this.#client.dispatch({ ...options, body }, stream));
+    return stream;
+  }
+
+  #onGoaway(lastStreamId: number): void {
+    for (const [stream, id] of this.#streams) if (id > lastStreamId) stream.onRefused();
+    this.retire();
+  }
+
+  #onGone(): void {
+    this.leavePool(true);
+    for (const stream of this.#streams.keys()) stream.onResponseError(undefined, new Error("the connection closed"));
+    this.#client.destroy().catch(() => {});
+  }
+}
+
+interface StreamOwner {
+  readonly isReused: boolean;
+  isClosed(): boolean;
+  close(): void;
+  onDone(): void;
+}
+
+class Http2Stream implements Channel, Dispatcher.DispatchHandler {
+  #transfer: Transfer | undefined;
+  #controller: Dispatcher.DispatchController | undefined;
+  /** The bytes that are still to come, if the head stated a length. */
+  #missing: number | undefined;
+
+  constructor(
+    transfer: Transfer,
+    readonly body: PassThrough | undefined,
+    private readonly owner: StreamOwner,
+  ) {
+    this.#transfer = transfer;
+    body?.on("drain", () => this.#transfer?.onDrain()).on("error", () => {});
+  }
+
+  write(chunk: Buffer): boolean {
+    return this.body?.write(Buffer.from(chunk)) ?? true;
+  }
+
+  end(): void {
+    this.body?.end();
+  }
+
+  pause(): void {
+    this.#controller?.pause();
+  }
+
+  resume(): void {
+    this.#controller?.resume();
+  }
+
+  abort(): void {
+    this.#transfer = undefined;
+    this.body?.destroy();
+    this.#controller?.abort(new Error("no longer wanted"));
+    this.owner.onDone();
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.#controller = controller;
+    if (!this.#transfer) this.abort();
+  }
+
+  onResponseStart(controller: Dispatcher.DispatchController, status: number): void {
+    // undici has encoded each byte of a field as a character of UTF-8.
+    const headers = new HeaderList((controller.rawHeaders as Buffer[]).map(String));
+    const isEmpty = this.#transfer?.request.method === "HEAD" || status === 204 || status === 304;
+    const length = isEmpty ? "0" : headers.get("content-length");
+    this.#missing = length === undefined ? undefined : Number(length);
+    this.#transfer?.onHead({ status, headers });
+  }
+
+  onResponseData(_: unknown, chunk: Buffer): void {
+    if (this.#missing !== undefined) this.#missing -= chunk.length;
+    this.#transfer?.onData(chunk);
+  }
+
+  onResponseEnd(_: unknown, trailers: object): void {
+    // undici also reports an end when the connection is lost, and at trailers while data is still unread.
+    const inDoubt = this.owner.isClosed() || Object.keys(trailers).length > 0;
+    const transfer = this.#transfer;
+    if (this.#missing === undefined ? inDoubt : this.#missing > 0) transfer?.onBreak("the stream ended too soon");
+    else {
+      this.#transfer = undefined;
+      // An origin that has answered in full has no use for the rest of an upload.
+      if (this.body?.readableEnded === false) this.owner.close();
+      this.owner.onDone();
+      transfer?.onEnd();
+    }
+  }
+
+  onResponseError(_: unknown, error: Error): void {
+    if (error.message.includes("REFUSED_STREAM") || (this.owner.isReused && this.owner.isClosed())) this.onRefused();
+    this.#transfer?.onBreak(error.message);
+  }
+
+  /** The origin has not begun on the request, unless it has answered. */
+  onRefused(): void {
+    if (this.#transfer?.status === 0) this.#transfer.onFailure(staleConnection);
+  }
+}

@@ -1,0 +1,183 @@
+import { randomBytes } from "node:crypto";
+import { constants, createSecureServer } from "node:http2";
+import { join } from "node:path";
+import { addAbortSignal, Readable } from "node:stream";
+import { buffer } from "node:stream/consumers";
+import { setTimeout } from "node:timers/promises";
+import { expect, test } from "vitest";
+import { selfSigned } from "../kit/certificate.ts";
+import { read } from "../kit/client.ts";
+import { gate, host, sources, startEdge, startOrigin, temporaryDirectory } from "../kit/index.ts";
+import { filmOrigin, serving, timeoutMs, tlsOrigin } from "./origins.ts";
+
+const bytes = randomBytes(300_000);
+
+/** An origin that speaks nothing but HTTP/2. */
+async function http2Origin(onStream) {
+  const { cert, key } = await selfSigned("127.0.0.1");
+  const server = createSecureServer({ cert, key, maxSessionMemory: 100 });
+  server.on("stream", (stream, headers) =>
+    onStream(
+      stream.on("error", () => {}),
+      headers,
+    ),
+  );
+  return { ...(await serving(server)), certificate: cert };
+}
+
+async function edgeBefore(origin, settings = {}, others: object[] = [], flags: string[] = []) {
+  const ca = join(await temporaryDirectory({ "ca.pem": origin.certificate }), "ca.pem");
+  const source = { protocol: "https/2", endpoints: [origin.endpoint], ...settings };
+  return startEdge({ config: [sources(source, ...(others as never[]))], flags: ["--origin-ca", ca, ...flags] });
+}
+
+test("requests that come together share one connection, and keep their headers", async () => {
+  const all = gate();
+  let waiting = 0;
+  const origin = await http2Origin(async (stream, headers) => {
+    if (++waiting === 20) all.open();
+    await all.opened;
+    stream.respond({ "x-name": headers["x-name"], "set-cookie": ["a=1", "b=2"] });
+    stream.end(headers[":authority"] + headers[":path"]);
+  });
+  const edge = await edgeBefore(origin);
+  const paths = Array.from({ length: 20 }, (_, at) => `/${at}?%zz`);
+  const answers = await Promise.all(
+    paths.map((path) => edge.get(path, { headers: { "X-Name": "caf\xe9", "HTTP2-Settings": "x" } })),
+  );
+  expect(answers.map(({ body }) => body)).toEqual(paths.map((path) => host + path));
+  expect(answers[0]?.headers).toMatchObject({ "x-name": "caf\xe9", "set-cookie": ["a=1", "b=2"] });
+  expect(origin.sockets).toHaveLength(1);
+});
+
+test("uploads pass, also while another stream is open, and so do responses with no body", async () => {
+  const origin = await http2Origin(async (stream, { ":path": path, ":method": method }) => {
+    if (path === "/open") return stream.respond();
+    if (method === "HEAD" || path === "/304") {
+      return stream.respond({ ":status": Number(path.slice(1)), "content-length": 9 }, { endStream: true });
+    }
+    const body = await buffer(stream);
+    stream.respond();
+    stream.end(body);
+  });
+  const edge = await edgeBefore(origin);
+  await edge.open("/open");
+  for (const body of [bytes, Readable.from([bytes])]) {
+    expect((await edge.request("POST", "/", { body })).bytes.equals(bytes)).toBe(true);
+  }
+  expect(await edge.request("POST", "/")).toMatchObject({ status: 200, body: "" });
+  expect(await edge.request("HEAD", "/200")).toMatchObject({ status: 200, complete: true });
+  expect(await edge.get("/304")).toMatchObject({ status: 304, complete: true });
+});
+
+test("a stream that times out fails over and is closed, and the others go on", async () => {
+  let closed = false;
+  const origin = await http2Origin((stream, { ":path": path }) => {
+    if (path === "/hang") return stream.on("close", () => (closed = true));
+    stream.respond();
+    stream.end("h2");
+  });
+  const control = { "connection-control": { "first-byte-read-timeout-ms": timeoutMs } };
+  const edge = await edgeBefore(origin, control, [await startOrigin({ body: "backup" })]);
+  expect((await edge.get("/hang")).body).toBe("backup");
+  await expect.poll(() => closed).toBe(true);
+  expect((await edge.get("/")).body).toBe("h2");
+  expect(origin.sockets).toHaveLength(1);
+});
+
+const faults = {
+  stalls: () => {},
+  "is reset": (stream) => stream.destroy(new Error("broken")),
+  "is cancelled": (stream) => addAbortSignal(AbortSignal.abort(), stream),
+  "is reset without an error": (stream) => stream.destroy(),
+  "loses its connection": (_, origin) => origin.close(),
+  "loses its session": (stream) => stream.session.destroy(),
+  "is ended by a GOAWAY": (stream) => stream.session.goaway(constants.NGHTTP2_INTERNAL_ERROR),
+};
+
+test.each(Object.keys(faults).flatMap((name) => [true, false].map((stated) => [name, stated] as const)))(
+  "a body that %s is carried on by the next source (length stated: %s)",
+  async (name, stated) => {
+    const begun = gate();
+    const origin = await http2Origin(async (stream) => {
+      stream.respond({ "cache-control": "no-store", ...(stated && { "content-length": bytes.length }) });
+      stream.write(bytes.subarray(0, 1000));
+      await begun.opened;
+      faults[name](stream, origin);
+    });
+    const control = { "connection-control": { "byte-read-timeout-ms": name === "stalls" ? timeoutMs : 50_000 } };
+    const response = await (await edgeBefore(origin, control, [await filmOrigin({ bytes })])).open("/");
+    begun.open();
+    const answer = await read(response);
+    expect([answer.complete, answer.bytes.equals(bytes)]).toEqual([true, true]);
+  },
+);
+
+test("a body with trailers is never taken for whole while bytes of it are missing", async () => {
+  const origin = await http2Origin((stream) => {
+    stream.respond({}, { waitForTrailers: true });
+    stream.on("wantTrailers", () => stream.sendTrailers({ "server-timing": "db" })).end("whole");
+  });
+  const answer = await (await edgeBefore(origin)).get("/").catch(() => undefined);
+  expect(answer?.complete && answer.status === 200 ? answer.body : "whole").toBe("whole");
+});
+
+test("a connection that the origin ends as it is reused costs no error", async () => {
+  const origin = await http2Origin((stream) => {
+    if (stream.id > 1) return stream.session.destroy();
+    stream.respond();
+    stream.end("h2");
+  });
+  const edge = await edgeBefore(origin);
+  for (const path of ["/a", "/b", "/c"]) expect((await edge.get(path)).body).toBe("h2");
+  expect(await edge.metric("stagecache_origin_attempts_total")).toBe(3);
+});
+
+test("a graceful GOAWAY lets responses finish, and later requests take a new connection", async () => {
+  const rest = gate();
+  const origin = await http2Origin(async (stream, { ":path": path }) => {
+    stream.session.close();
+    stream.respond({ "cache-control": "no-store" });
+    stream.write("one ");
+    if (path === "/long") await rest.opened;
+    stream.end("two");
+  });
+  const edge = await edgeBefore(origin);
+  const long = await edge.open("/long");
+  expect((await edge.request("POST", "/", { body: "order" })).body).toBe("one two");
+  expect((await edge.get("/")).body).toBe("one two");
+  rest.open();
+  expect(await read(long)).toMatchObject({ complete: true, body: "one two" });
+  expect(await edge.metric("stagecache_origin_attempts_total")).toBe(3);
+  expect(origin.sockets).toHaveLength(3);
+});
+
+test("a slow client holds its own stream back, and no other", async () => {
+  const large = Buffer.alloc(32 << 20, "x");
+  let written = false;
+  const origin = await http2Origin((stream, { ":path": path }) => {
+    stream.respond({ "cache-control": "no-store" });
+    if (path === "/large") stream.end(large, () => (written = true));
+    else stream.end("small");
+  });
+  const edge = await edgeBefore(origin);
+  const slow = await edge.open("/large");
+  await setTimeout(timeoutMs);
+  expect([(await edge.get("/")).body, written]).toEqual(["small", false]);
+  expect((await read(slow)).bytes.equals(large)).toBe(true);
+});
+
+test("an origin that does not take HTTP/2 is spoken to in HTTP/1.1", async () => {
+  const edge = await edgeBefore(await tlsOrigin("127.0.0.1"));
+  const answers = await Promise.all(["/a", "/b", "/c"].map((path) => edge.get(path)));
+  expect(answers.map(({ status }) => status)).toEqual([200, 200, 200]);
+});
+
+test("the address guard and the certificate's name hold as in HTTP/1.1", async () => {
+  const origin = await http2Origin(() => {});
+  const denying = await edgeBefore(origin, {}, [], ["--deny-origins", "loopback"]);
+  expect((await denying.get("/")).headers["proxy-status"]).toContain("destination_ip_prohibited");
+  expect(origin.sockets).toEqual([]);
+  const misnamed = await edgeBefore(origin, { "sni-host": "other.test" });
+  expect((await misnamed.get("/")).headers["proxy-status"]).toContain("tls_certificate_error");
+});
