@@ -99,8 +99,9 @@ export class Invalidator {
   async #reach(selection: Selection): Promise<void> {
     const { catalog } = this.holdings;
     await this.loaded;
+    const groups = groupsIn(selection);
     if (selection.type === "uri") await this.#settleEach(catalog.underUris(selection.selectors));
-    else if ("groups" in selection && selection.groups) await this.#settleEach(catalog.inGroups(selection.groups));
+    else if (groups) await this.#settleEach(catalog.inGroups(groups));
     else await this.#sweep();
   }
 
@@ -127,10 +128,14 @@ export class Invalidator {
   }
 }
 
+function groupsIn(selection: Selection): readonly string[] | undefined {
+  return selection.type === "group" || selection.type === "pattern" ? selection.groups : undefined;
+}
+
 /** Which selectors may select one of the URIs that an entry's patterns stand for. */
 function selectorsOf(entry: Entry, { matcher }: Event, selection: Selection): number[] {
   const { patterns, groups } = entry.names;
-  if ("groups" in selection && selection.groups?.some((group) => groups.includes(group)) === false) return [];
+  if (groupsIn(selection)?.some((group) => groups.includes(group)) === false) return [];
   if (matcher)
     return patterns.some(({ prefix }) => matcher.maySelect(prefix, entry)) ? [...selection.selectors.keys()] : [];
   const selects = selection.type === "uri" ? matchesPattern : overlapsPattern;
