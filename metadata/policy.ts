@@ -71,6 +71,8 @@ export interface Policy {
   readonly grouping?: { readonly headers: readonly string[]; readonly ccids: readonly string[] };
   /** Stagecache.PurgeMethods: who may purge. */
   readonly purgeMethods?: { readonly allowFrom: AddressSet; readonly allowTokens: boolean };
+  /** Stagecache.PurgeMethods: clients do not see the headers that list tags. */
+  readonly hideTags?: boolean;
 
   // Sources
 

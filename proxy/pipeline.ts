@@ -8,7 +8,6 @@ import { clientResponseStage } from "../metadata/stages/run.ts";
 import { fallbackRedirect } from "../metadata/types/fallback-target.ts";
 import type { Cache } from "./cache/cache.ts";
 import { withExternalPolicy } from "./cache/client-head.ts";
-import { withoutTags } from "./cache/rules/groups.ts";
 import type { EdgeResponse } from "./response.ts";
 import type { Downstream, Upstream } from "./upstream/upstream.ts";
 
@@ -64,8 +63,7 @@ function deliver(exchange: Exchange, obtained: EdgeResponse): EdgeResponse {
   }
   if (synthetic) return replace(served, synthetic);
   const { response, policy } = exchange;
-  const staged = policy.cachePolicy === cachePolicy ? response.headers : withExternalPolicy(response, policy);
-  const headers = policy.purgeMethods ? withoutTags(staged, policy) : staged;
+  const headers = policy.cachePolicy === cachePolicy ? response.headers : withExternalPolicy(response, policy);
   if (response === served && headers === served.headers) return served;
   return { status: response.status, headers, body: served.body, cache: served.cache, final: false };
 }

@@ -35,6 +35,7 @@ const keptSlots = [
   "allowCompress",
   "ccid",
   "grouping",
+  "hideTags",
 ] as const;
 
 /** The slots that stay with a stored object when a rule of an origin stage sets them. They are plain data for that. */

@@ -26,6 +26,6 @@ export const purgeMethods = defineType({
       else if (/\/0+$/.test(cidr.trim())) here.warn("this lets every visitor empty the cache");
       return range ?? [];
     });
-    return { purgeMethods: { allowFrom: new AddressSet(ranges), allowTokens } };
+    return { purgeMethods: { allowFrom: new AddressSet(ranges), allowTokens }, hideTags: true };
   },
 });

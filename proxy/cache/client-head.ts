@@ -4,6 +4,7 @@ import { type CachingPolicy, retentionFor, withOverrides } from "../../metadata/
 import { codedFields, type Encoding, type Negotiable, negotiable, varyOnEncoding } from "./compression/negotiation.ts";
 import type { ObjectHead } from "./object.ts";
 import { parseDirectives, statesPolicy } from "./rules/directives.ts";
+import { withoutTags } from "./rules/groups.ts";
 import { addCacheStatus, type CacheStatus } from "./status.ts";
 
 /** The head of an object as clients see it, at one second of its age. Hits share it. */
@@ -44,7 +45,10 @@ export class ClientHead {
 /** Drops the fields that were meant for this cache, and applies MI.CachePolicy's `external`. */
 export function fieldsForClient(response: ResponseHead, policy: CachingPolicy): HeaderList {
   const headers = response.headers.delete("stagecache-cache-control").delete("surrogate-control");
-  return withExternalPolicy({ status: response.status, headers }, policy);
+  return withExternalPolicy(
+    { status: response.status, headers: policy.hideTags ? withoutTags(headers, policy) : headers },
+    policy,
+  );
 }
 
 export function withExternalPolicy({ status, headers }: ResponseHead, policy: CachingPolicy): HeaderList {

@@ -371,3 +371,13 @@ test.each([
 ])("%j is refused", async (wrong, reason) => {
   await expect(startEdge({ config: [sources(await originOf()), wrong] })).rejects.toThrow(reason);
 });
+
+test("tags are hidden on a response that is passed, and on a 304, too", async () => {
+  const origin = await originOf({ "/own": { xkey: "red", "cache-control": "private" }, "/": { xkey: "red" } });
+  const edge = await startEdge({ config: [sources(origin), allow()] });
+  const answers = [await edge.get("/own"), await edge.request("POST", "/"), await edge.get("/")];
+  answers.push(await edge.get("/", { headers: { "if-none-match": '"1"' } }));
+  expect(answers.map(({ status, headers }) => [status, headers.xkey])).toEqual(
+    [200, 200, 200, 304].map((status) => [status, undefined]),
+  );
+});

@@ -28,8 +28,7 @@ export function splitTags(list: string): string[] {
 export function withoutTags(headers: HeaderList, { grouping }: CachingPolicy): HeaderList {
   const isTags = (name: string): boolean =>
     tagHeaders.includes(name) || name === "cache-tag" || grouping?.headers.includes(name) === true;
-  const shown = headers.filter((name) => !isTags(name));
-  return shown.raw.length === headers.raw.length ? headers : shown;
+  return headers.filter((name) => !isTags(name));
 }
 
 /** Reads `Cache-Groups` or `Cache-Group-Invalidation`: a Structured Fields list of strings. */
