@@ -17,6 +17,7 @@ type Stored<Model, Always extends keyof Model = never> = KubeObject &
 export type ConfigMap = Stored<k8s.V1ConfigMap>;
 export type Secret = Stored<k8s.V1Secret>;
 export type Service = Stored<k8s.V1Service, "spec">;
+export type EndpointSlice = Stored<k8s.V1EndpointSlice>;
 export type Pod = Stored<k8s.V1Pod, "spec">;
 export type Container = Json<k8s.V1Container>;
 export type Event = Stored<k8s.CoreV1Event>;
@@ -39,6 +40,7 @@ export function defineKind<T extends KubeObject>(apiVersion: string, kind: strin
 export const configMaps = defineKind<ConfigMap>("v1", "ConfigMap");
 export const secrets = defineKind<Secret>("v1", "Secret");
 export const services = defineKind<Service>("v1", "Service");
+export const endpointSlices = defineKind<EndpointSlice>("discovery.k8s.io/v1", "EndpointSlice");
 export const pods = defineKind<Pod>("v1", "Pod");
 export const events = defineKind<Event>("v1", "Event");
 export const leases = defineKind<Lease>("coordination.k8s.io/v1", "Lease");
@@ -59,7 +61,7 @@ export function nameOf(key: string): Required<ObjectName> {
   return { namespace, name };
 }
 
-export function decodeSecret(secret: Secret | undefined): Record<string, string> {
+export function decodeSecret(secret: Pick<Secret, "data"> | undefined): Record<string, string> {
   const entries = Object.entries(secret?.data ?? {});
   return Object.fromEntries(entries.map(([key, value]) => [key, Buffer.from(value, "base64").toString()]));
 }

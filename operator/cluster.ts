@@ -1,9 +1,12 @@
 import type { KubeClient } from "../kube/client.ts";
+import { hasStatus } from "../kube/errors.ts";
 import { Informer, type InformerOptions } from "../kube/informer.ts";
 import { siteLabel } from "../kube/labels.ts";
 import {
   type ConfigMap,
   configMaps,
+  type EndpointSlice,
+  endpointSlices,
   type Pod,
   pods,
   type Secret,
@@ -11,7 +14,7 @@ import {
   secrets,
   services,
 } from "../kube/objects.ts";
-import { injectLabel, secretLabel } from "./names.ts";
+import { endpointSliceLabels, injectLabel, secretLabel } from "./names.ts";
 import { type CustomResource, parts, sites } from "./resources.ts";
 import type { Settings } from "./settings.ts";
 
@@ -27,6 +30,7 @@ export interface Cluster {
   /** Those that their owners have labelled for our use. */
   readonly secrets: Informer<Secret>;
   readonly services: Informer<Service>;
+  readonly endpointSlices: Informer<EndpointSlice>;
   readonly publishedConfigMaps: Informer<ConfigMap>;
   readonly publishedSecrets: Informer<Secret>;
   readonly fleetPods: Informer<Pod>;
@@ -35,7 +39,7 @@ export interface Cluster {
 
 /** Resolves once everything has been listed, or with nothing when the signal aborts first. */
 export async function startInformers(settings: Settings, options: InformerOptions): Promise<Cluster | undefined> {
-  const cluster: Cluster = {
+  const cluster = {
     sites: new Informer(sites, {}, options),
     parts: parts.map((kind) => new Informer(kind, {}, options)),
     secrets: new Informer(secrets, { labelSelector: `${secretLabel}=true` }, options),
@@ -46,6 +50,30 @@ export async function startInformers(settings: Settings, options: InformerOption
     sidecarPods: new Informer(pods, { labelSelector: `${injectLabel}=true,${siteLabel}` }, options),
   };
   const informers: { synced: Promise<void> }[] = Object.values(cluster).flat();
-  await Promise.all(informers.map((informer) => informer.synced));
-  return options.signal.aborted ? undefined : cluster;
+  const [slices] = await Promise.all([watchEndpointSlices(options), ...informers.map(({ synced }) => synced)]);
+  return options.signal.aborted ? undefined : { ...cluster, endpointSlices: slices };
+}
+
+/** A role that was written for release 0.1 does not allow this. Then the operator works without, and its log says so. */
+function watchEndpointSlices(options: InformerOptions): Promise<Informer<EndpointSlice>> {
+  return new Promise((resolve) => {
+    const onFailure: InformerOptions["onFailure"] = (kind, error) => {
+      options.onFailure?.(kind, error);
+      if (hasStatus(error, 403)) resolve(informer);
+    };
+    const scope = { labelSelector: endpointSliceLabels.service };
+    const informer = new Informer(endpointSlices, scope, { ...options, onFailure }, withOnlyEndpoints);
+    void informer.synced.then(() => resolve(informer));
+  });
+}
+
+function withOnlyEndpoints({ metadata, addressType, endpoints }: EndpointSlice): EndpointSlice {
+  const { namespace, name, resourceVersion } = metadata;
+  const labels = Object.values(endpointSliceLabels).map((label) => [label, metadata.labels?.[label]]);
+  return {
+    metadata: { namespace, name, resourceVersion, labels: Object.fromEntries(labels) },
+    addressType,
+    // An empty list arrives as null.
+    endpoints: (endpoints ?? []).map(({ addresses, conditions }) => ({ addresses, conditions })),
+  };
 }

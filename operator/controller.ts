@@ -12,10 +12,12 @@ import { SidecarVolumes } from "./publish/sidecar-volumes.ts";
 import { byAge, type CustomResource } from "./resources.ts";
 import type { Settings } from "./settings.ts";
 import { SiteReconciler } from "./site-reconciler.ts";
+import { summariseCertificate } from "./status/conditions/certificate.ts";
+import { SiteConditions } from "./status/conditions/site-conditions.ts";
 import { Proxies } from "./status/proxies.ts";
 import { Reporter } from "./status/reporter.ts";
-import { partReport, readyOf } from "./status/status.ts";
-import { check } from "./translate/check.ts";
+import { partReport } from "./status/status.ts";
+import { check, hostsWanted } from "./translate/check.ts";
 import type { TranslationRules } from "./translate/translate.ts";
 import { Translations } from "./translate/translations.ts";
 import { WorkQueue } from "./work-queue.ts";
@@ -31,13 +33,14 @@ export interface ControllerOptions extends ClusterAccess {
 export class Controller {
   readonly #queues: WorkQueue[] = [];
   readonly #reporter: Reporter;
+  readonly #sites: SiteReconciler;
 
   constructor(
     private readonly cluster: Cluster,
     private readonly options: ControllerOptions,
   ) {
     this.#reporter = new Reporter(options.client, options.settings.className, options.clock, options.log);
-    this.#controlSites();
+    this.#sites = this.#controlSites();
     for (const informer of cluster.parts) this.#controlParts(informer);
   }
 
@@ -45,9 +48,15 @@ export class Controller {
     return this.#queues.reduce((sum, queue) => sum + queue.depth, 0);
   }
 
-  countSites(ready: boolean): number {
-    const ours = [...this.cluster.sites.values()].filter((site) => this.#isOurs(site));
-    return ours.filter(({ status }) => (readyOf(status)?.status === "True") === ready).length;
+  get sites(): CustomResource[] {
+    return [...this.cluster.sites.values()].filter((site) => this.#isOurs(site));
+  }
+
+  get certificateExpiries(): [site: string, time: number][] {
+    return [...this.#sites.served].flatMap((publication) => {
+      const certificate = summariseCertificate(publication);
+      return certificate ? [[keyOf(publication.site), certificate.notAfter]] : [];
+    });
   }
 
   /** Resolves when the work now running has ended. */
@@ -59,9 +68,9 @@ export class Controller {
     return site !== undefined && classOfSite(site) === this.options.settings.className;
   }
 
-  #controlSites(): void {
+  #controlSites(): SiteReconciler {
     const { cluster, options } = this;
-    const { client, settings, rules, log, signal } = options;
+    const { client, settings, clock, log, signal } = options;
     const queue = this.#queue("Site", 8, (key) => reconciler.reconcile(key));
     const enqueue = (site: string): void => (reconciler.mayOvertake(site) ? queue.addUrgent(site) : queue.add(site));
     const whenIdle = (sites: Iterable<string>): void => {
@@ -70,7 +79,7 @@ export class Controller {
     const reconciler: SiteReconciler = new SiteReconciler({
       className: settings.className,
       cluster,
-      translations: new Translations(cluster, rules, enqueue),
+      translations: new Translations(cluster, { ...options, onStale: enqueue }),
       claims: new Claims(settings.allowHostOverlap),
       publisher: new Publisher(client, cluster, settings),
       volumes: new SidecarVolumes(cluster.sidecarPods, options, (site) => reconciler.lags(site)),
@@ -80,6 +89,7 @@ export class Controller {
         onChange: whenIdle,
         isOurs: (site) => this.#isOurs(cluster.sites.get(nameOf(site))),
       }),
+      conditions: new SiteConditions(cluster, { settings, clock, recheck: (site, ms) => queue.addAfter(site, ms) }),
       reporter: this.#reporter,
       enqueue,
     });
@@ -87,7 +97,12 @@ export class Controller {
     const made = [cluster.publishedConfigMaps, cluster.publishedSecrets, cluster.services];
     for (const informer of made)
       informer.onChange((_, before, after) => [before, after].flatMap(ownerOf).forEach(enqueue));
-    cluster.sites.onChange(({ metadata }) => queue.addBackground(keyOf(metadata)));
+    cluster.sites.onChange(({ metadata }, before, after) => {
+      // Hosts go to whoever asked first, so a Site cannot ask for one from a place that it had in the queue already.
+      const asked = new Set(before && hostsWanted(before));
+      if (after && hostsWanted(after).some((host) => !asked.has(host))) queue.addLast(keyOf(metadata));
+      else queue.addBackground(keyOf(metadata));
+    });
 
     // The owners of what is published are among them, so the leftovers of a deleted Site are found too.
     const existing = [...cluster.sites.values()].sort(byAge).map(({ metadata }) => keyOf(metadata));
@@ -95,6 +110,7 @@ export class Controller {
       if (reconciler.adopt(site)) queue.addBackground(site);
       else queue.add(site);
     }
+    return reconciler;
   }
 
   #controlParts(informer: Informer<CustomResource>): void {

@@ -1,9 +1,15 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import { keyOf } from "../kube/objects.ts";
+import type { CustomResource } from "./resources.ts";
+import { ownConditions, readyOf } from "./status/status.ts";
 
 /** What only a leader knows. */
 export interface Leadership {
   readonly queueDepth: number;
-  countSites(ready: boolean): number;
+  /** Those of our class. */
+  readonly sites: readonly CustomResource[];
+  /** In milliseconds since 1970. */
+  readonly certificateExpiries: readonly (readonly [site: string, time: number])[];
 }
 
 const prefix = "stagecache_operator_";
@@ -31,7 +37,22 @@ export class OperatorMetrics {
       gauge.set(this.leadership?.queueDepth ?? 0);
     });
     this.#gauge("sites", "Sites by their Ready condition, on the leader.", ["ready"], (gauge) => {
-      for (const ready of [true, false]) gauge.set({ ready: `${ready}` }, this.leadership?.countSites(ready) ?? 0);
+      for (const ready of ["true", "false"]) gauge.set({ ready }, 0);
+      for (const { status } of this.leadership?.sites ?? [])
+        gauge.inc({ ready: `${readyOf(status)?.status === "True"}` });
+    });
+    this.#gauge("site_condition", "1 if it is True, else 0, on the leader.", ["site", "type", "reason"], (gauge) => {
+      gauge.reset();
+      for (const site of this.leadership?.sites ?? []) {
+        for (const { type, reason, status } of ownConditions(site.status)) {
+          gauge.set({ site: keyOf(site.metadata), type, reason }, status === "True" ? 1 : 0);
+        }
+      }
+    });
+    const help = "When the certificate that is served for a Site expires, on the leader.";
+    this.#gauge("site_certificate_expiry_timestamp_seconds", help, ["site"], (gauge) => {
+      gauge.reset();
+      for (const [site, time] of this.leadership?.certificateExpiries ?? []) gauge.set({ site }, time / 1000);
     });
     this.#gauge("certificate_expiry_timestamp_seconds", "When the webhooks' certificate expires.", [], (gauge) => {
       if (this.certificateExpiry === undefined) gauge.remove();

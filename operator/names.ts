@@ -7,9 +7,17 @@ export const injectLabel = "stagecache.io/inject";
 export const secretLabel = "stagecache.io/secret";
 /** On what the operator makes: the `namespace/name` of the Site, which a label is too short to hold. */
 export const ownerAnnotation = "stagecache.io/owner";
+/** On a Service: it is meant to have no ready pod at times, so that is no fault of the Sites that use it. */
+export const allowNoEndpointsAnnotation = "stagecache.io/allow-no-endpoints";
+
+export const endpointSliceLabels = {
+  service: "kubernetes.io/service-name",
+  managedBy: "endpointslice.kubernetes.io/managed-by",
+};
 
 export const sidecarName = "stagecache";
 export const sidecarAdminPort = { name: "stagecache-adm", port: 19090 };
+export const sidecarTlsPort = { name: "stagecache-tls", annotation: "stagecache.io/tls-port" };
 
 /** The ConfigMap and the Secret of a fleet Site. A class or a namespace has no dot, so no two get one name. */
 export function fleetConfigName(site: Required<ObjectName>, className = ""): string {

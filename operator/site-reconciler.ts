@@ -7,6 +7,7 @@ import type { Mode, Publication } from "./publish/publication.ts";
 import type { Publisher } from "./publish/publisher.ts";
 import type { SidecarVolumes } from "./publish/sidecar-volumes.ts";
 import { byAge, type CustomResource, sites } from "./resources.ts";
+import type { SiteConditions } from "./status/conditions/site-conditions.ts";
 import type { Proxies } from "./status/proxies.ts";
 import type { Reporter } from "./status/reporter.ts";
 import { handOverReport, type Rollout, readyOf, siteReport } from "./status/status.ts";
@@ -22,6 +23,7 @@ export interface SiteReconcilerParts {
   readonly publisher: Publisher;
   readonly volumes: SidecarVolumes;
   readonly proxies: Proxies;
+  readonly conditions: SiteConditions;
   readonly reporter: Reporter;
   readonly enqueue: (site: string) => void;
 }
@@ -39,6 +41,10 @@ export class SiteReconciler {
     const publication = this.parts.publisher.read(nameOf(key));
     if (publication) this.#nowServing(key, publication);
     return publication !== undefined;
+  }
+
+  get served(): Iterable<Publication> {
+    return this.#served.values();
   }
 
   /** Whether a proxy has yet to load what is published for the Site. */
@@ -66,7 +72,7 @@ export class SiteReconciler {
     if (!site || site.metadata.deletionTimestamp) return this.#withdraw(key);
     if (classOfSite(site) !== this.parts.className) return this.#handOver(site);
 
-    const translated = await translations.of(site);
+    const translated = await translations.of(site, this.#lastPublished(site));
     if (!translated) return;
     const translation = this.#claimHosts(key, translated);
     try {
@@ -88,12 +94,15 @@ export class SiteReconciler {
     return conflicts.length === 0 ? translation : refused("HostConflict", conflicts);
   }
 
+  #lastPublished({ metadata: { namespace, name, uid } }: CustomResource): Publication | undefined {
+    const site = { namespace, name };
+    const publication = this.#served.get(keyOf(site)) ?? this.parts.publisher.readFromOtherClass(site);
+    return publication?.site.uid === uid ? publication : undefined;
+  }
+
   /** A version stops being good when the fleet may no longer dial its origins. */
   async #lastGood(site: CustomResource): Promise<Publication | undefined> {
-    const { namespace, name, uid } = site.metadata;
-    const served =
-      this.#served.get(keyOf(site.metadata)) ?? this.parts.publisher.readFromOtherClass({ namespace, name });
-    if (served?.site.uid !== uid) return undefined;
+    const served = this.#lastPublished(site);
     const faults = served?.mode === "fleet" ? await this.parts.translations.originFaults(site, served.origins) : [];
     return faults.length === 0 ? served : undefined;
   }
@@ -138,9 +147,12 @@ export class SiteReconciler {
   }
 
   #report(site: CustomResource, translation: Translation): Promise<void> {
-    const served = this.#served.get(keyOf(site.metadata));
+    const { cluster, conditions, translations, reporter } = this.parts;
+    const key = keyOf(site.metadata);
+    const served = this.#served.get(key);
     const report = siteReport(translation, served, served ? this.#rollout(site, served) : {});
-    return this.parts.reporter.report(this.parts.cluster.sites, site, report);
+    const others = served && conditions.of(translation, served, translations.networkOf(key));
+    return reporter.report(cluster.sites, site, { ...report, others });
   }
 
   /** Until every proxy has been asked, as after a restart, what the status says is the better guess. */

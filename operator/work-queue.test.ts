@@ -75,3 +75,11 @@ test("of two keys that want one thing, the earlier gets there first, however man
   for (const key of ["earlier", "later"]) queue.add(key);
   await expect.poll(() => arrived).toEqual(["earlier", "later"]);
 });
+
+test("a key that is added last gives up its place, urgent or not", async () => {
+  const { queue, began } = queueOf(1);
+  queue.addUrgent("a");
+  for (const key of ["b", "c"]) queue.add(key);
+  for (const key of ["b", "a"]) queue.addLast(key);
+  await expect.poll(() => began).toEqual(["c", "b", "a"]);
+});

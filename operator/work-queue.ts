@@ -9,6 +9,8 @@ export interface WorkQueueOptions {
 }
 
 const longestBackoffMs = 30_000;
+/** A timer overflows at 25 days. */
+const longestDelayMs = 86_400_000;
 
 /** Keys that need work, in order of arrival. A key waits once, runs alone, and is tried again after a failure. */
 export class WorkQueue {
@@ -17,9 +19,12 @@ export class WorkQueue {
   readonly #background = new Set<string>();
   readonly #running = new Map<string, Promise<void>>();
   readonly #retries = new Map<string, { failures: number; timer: NodeJS.Timeout }>();
+  readonly #delayed = new Map<string, NodeJS.Timeout>();
   #scheduled: NodeJS.Immediate | undefined;
 
-  constructor(private readonly options: WorkQueueOptions) {}
+  constructor(private readonly options: WorkQueueOptions) {
+    options.signal.addEventListener("abort", () => this.#delayed.forEach(clearTimeout));
+  }
 
   get depth(): number {
     return this.#urgent.size + this.#waiting.size + this.#background.size;
@@ -29,6 +34,13 @@ export class WorkQueue {
     this.#background.delete(key);
     if (!this.#urgent.has(key)) this.#waiting.add(key);
     this.#schedule();
+  }
+
+  /** For a key that must give up any place that it has. */
+  addLast(key: string): void {
+    this.#urgent.delete(key);
+    this.#waiting.delete(key);
+    this.add(key);
   }
 
   /** For work that need not keep its place in the order. */
@@ -43,6 +55,16 @@ export class WorkQueue {
   addBackground(key: string): void {
     if (!this.#urgent.has(key) && !this.#waiting.has(key)) this.#background.add(key);
     this.#schedule();
+  }
+
+  /** Adds background work after this time, or after a day if that is sooner. It replaces the key's earlier delay. */
+  addAfter(key: string, delayMs: number): void {
+    clearTimeout(this.#delayed.get(key));
+    const add = (): void => {
+      this.#delayed.delete(key);
+      this.addBackground(key);
+    };
+    this.#delayed.set(key, setTimeout(add, Math.min(delayMs, longestDelayMs)).unref());
   }
 
   /** Resolves when the work now running has ended. */

@@ -89,7 +89,7 @@ export const siteSpec = object(
       { name: "TLS" },
     )
       .optional()
-      .describe("The certificate for this Site's hosts."),
+      .describe("The certificate for this Site's hosts. Until it exists, the Site is served over HTTP."),
   },
   { name: "Site" },
 ).describe("Binds sources, processing stages and other metadata to hosts and paths.");

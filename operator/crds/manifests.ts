@@ -25,6 +25,7 @@ const presentations: Record<Kind, Presentation> = {
       { name: "Loaded", type: "integer", jsonPath: ".status.proxies.loaded" },
       { name: "Proxies", type: "integer", jsonPath: ".status.proxies.total" },
       { name: "Detained", type: "string", jsonPath: ".status.detained[*].endpoint" },
+      { name: "Problem", type: "string", jsonPath: '.status.conditions[?(@.status=="False")].reason' },
       { name: "Class", type: "string", jsonPath: ".spec.className", priority: 1 },
     ],
   },

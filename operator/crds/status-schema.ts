@@ -7,10 +7,10 @@ const condition: Structural = {
   type: "object",
   required: ["type", "status"],
   properties: {
-    type: text("Ready."),
+    type: text("Ready. A Site may also have OriginsReady, CertificateReady and SidecarsReady."),
     status: text("True or False."),
     reason: text(
-      "Published or Valid; else Invalid, MissingReference, LinkFailed, OriginNotAllowed, HostConflict, PublishFailed or ClassChanged.",
+      "For Ready: Published or Valid; else Invalid, MissingReference, LinkFailed, OriginNotAllowed, HostConflict, PublishFailed or ClassChanged.",
     ),
     message: text("What is wrong and where, and whether the last good version is still served."),
     observedGeneration: count("The generation that this condition is about."),
@@ -22,7 +22,8 @@ const common: Record<string, Structural> = {
   observedGeneration: count("The latest generation that the operator has judged."),
   className: text("The class of the operator that wrote this status, if it has one."),
   conditions: {
-    description: "Ready is True once the resource is valid and, for a Site, published.",
+    description:
+      "Ready is True once the resource is valid and, for a Site, published. The others say what is wrong with a Site that is served all the same.",
     type: "array",
     items: condition,
     "x-kubernetes-list-type": "map",

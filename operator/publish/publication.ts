@@ -1,13 +1,15 @@
 import { classLabel, modeLabel, siteLabel } from "../../kube/labels.ts";
 import {
   type ConfigMap,
+  decodeSecret,
   keyOf,
   type ObjectMeta,
   type ObjectName,
   type Secret,
   type Service,
 } from "../../kube/objects.ts";
-import { publishedKeys, readSiteFile } from "../../metadata/resources/publication.ts";
+import { publishedKeys, readSecretsFile, readSiteFile } from "../../metadata/resources/publication.ts";
+import type { Site } from "../../metadata/site.ts";
 import {
   fleetConfigName,
   injectLabel,
@@ -111,6 +113,10 @@ function metadataOf(
     // An owner must be of the same namespace, which a fleet Site seldom is.
     ...(mode === "sidecar" && { ownerReferences: [owner] }),
   };
+}
+
+export function certificateOf({ secret }: Publication): Site["tls"] {
+  return secret && readSecretsFile(decodeSecret({ data: secret })[publishedKeys.secrets] ?? "")?.tls;
 }
 
 /** The publication that these objects hold, if they are whole and are this Site's. */

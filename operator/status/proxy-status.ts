@@ -1,6 +1,6 @@
-import { get, type IncomingMessage } from "node:http";
 import * as z from "zod";
-import type { Address } from "../../io/address.ts";
+import { type Address, formatAddress } from "../../io/address.ts";
+import { httpRequest } from "../../io/http-client.ts";
 
 /** What one proxy says of one Site. */
 export interface SiteState {
@@ -21,14 +21,15 @@ const answer = z.object({
 
 /** Asks a proxy's admin listener for `/status`. */
 export async function fetchProxyStatus(address: Address): Promise<ProxyStatus> {
-  const response = await new Promise<IncomingMessage>((resolve, reject) => {
-    get({ ...address, path: "/status", signal: AbortSignal.timeout(timeoutMs) }, resolve).on("error", reject);
+  const url = new URL(`http://${formatAddress(address)}/status`);
+  const body = await httpRequest(url, { signal: AbortSignal.timeout(timeoutMs) }, async (response) => {
+    let text = "";
+    for await (const chunk of response.body.setEncoding("utf8")) {
+      text += chunk;
+      if (text.length > largestAnswer) throw new Error("the answer is too large");
+    }
+    return text;
   });
-  let body = "";
-  for await (const chunk of response.setEncoding("utf8")) {
-    body += chunk;
-    if (body.length > largestAnswer) throw new Error("the answer is too large");
-  }
   const { sites, endpoints } = answer.parse(JSON.parse(body));
   const states = new Map(
     sites.map(({ site, resource }) => [site, { revision: resource?.revision, detained: [] as string[] }]),

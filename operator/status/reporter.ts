@@ -7,13 +7,8 @@ import { hasStatus } from "../../kube/errors.ts";
 import type { Informer } from "../../kube/informer.ts";
 import { events, type Kind, keyOf } from "../../kube/objects.ts";
 import type { CustomResource } from "../resources.ts";
-import { clip, nextStatus, type Report, readyOf, type Status } from "./status.ts";
-
-export interface ResourceEvent {
-  readonly type: "Normal" | "Warning";
-  readonly reason: string;
-  readonly message: string;
-}
+import { eventsBetween, type ResourceEvent } from "./events.ts";
+import { clip, nextStatus, type Report } from "./status.ts";
 
 /** Tells users what has become of their resources: in the status, in Events and in the log. */
 export class Reporter {
@@ -61,21 +56,4 @@ export class Reporter {
       this.log.warn({ resource: keyOf(metadata), cause: messageOf(error) }, "cannot record an Event");
     });
   }
-}
-
-function eventsBetween(before: Status | undefined, after: Status): ResourceEvent[] {
-  const [was, ready] = [readyOf(before), readyOf(after)];
-  const isNews = was?.message !== ready?.message || before?.revision !== after.revision;
-  // That a new ProcessingStages is valid is no news.
-  const isRoutine = was === undefined && ready?.reason === "Valid";
-  const found: ResourceEvent[] = [];
-  if (ready && isNews && !isRoutine) {
-    found.push({ type: ready.status === "True" ? "Normal" : "Warning", reason: ready.reason, message: ready.message });
-  }
-  const known = new Set(before?.detained?.map(({ endpoint }) => endpoint));
-  const detained = after.detained?.map(({ endpoint }) => endpoint).filter((endpoint) => !known.has(endpoint)) ?? [];
-  if (detained.length > 0) {
-    found.push({ type: "Warning", reason: "EndpointDetained", message: `In detention: ${detained.join(", ")}.` });
-  }
-  return found;
 }

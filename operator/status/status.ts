@@ -3,11 +3,17 @@ import type { Publication } from "../publish/publication.ts";
 import type { CustomResource } from "../resources.ts";
 import type { Translation } from "../translate/translate.ts";
 
-export interface Condition {
-  readonly type: string;
+const conditionTypes = ["Ready", "OriginsReady", "CertificateReady", "SidecarsReady"] as const;
+
+/** A condition before its time and generation are filled in. */
+export interface Observation {
+  readonly type: (typeof conditionTypes)[number];
   readonly status: "True" | "False";
   readonly reason: string;
   readonly message: string;
+}
+
+export interface Condition extends Observation {
   readonly observedGeneration?: number | undefined;
   readonly lastTransitionTime?: string;
 }
@@ -29,7 +35,10 @@ export interface Rollout {
 }
 
 /** A status before its time and generation are filled in. */
-export type Report = Omit<Status, "conditions"> & { readonly ready: Pick<Condition, "status" | "reason" | "message"> };
+export type Report = Omit<Status, "conditions"> & {
+  readonly ready: Omit<Observation, "type">;
+  readonly others?: readonly Observation[];
+};
 
 const mostListed = 20;
 const longestSentence = 1000;
@@ -73,19 +82,32 @@ export function partReport(errors: readonly string[], warnings: readonly string[
 }
 
 export function readyOf(status: Status | undefined): Condition | undefined {
-  return status?.conditions?.find(({ type }) => type === "Ready");
+  return conditionOf(status, "Ready");
+}
+
+export function conditionOf(status: Status | undefined, wanted: Condition["type"]): Condition | undefined {
+  return status?.conditions?.find(({ type }) => type === wanted);
+}
+
+/** Other controllers may add conditions of their own. */
+export function ownConditions(status: Status | undefined): Condition[] {
+  return conditionTypes.flatMap((type) => conditionOf(status, type) ?? []);
 }
 
 /** The status to write, or nothing when the resource has it already. */
-export function nextStatus(resource: CustomResource, { ready, ...rest }: Report, now: number): Status | undefined {
-  const current = readyOf(resource.status);
+export function nextStatus(resource: CustomResource, report: Report, now: number): Status | undefined {
+  const { ready, others = [], ...rest } = report;
   const observedGeneration = resource.metadata.generation;
   const time = new Date(now).toISOString().replace(/\.\d+/, "");
-  const lastTransitionTime = current?.status === ready.status ? current.lastTransitionTime : time;
-  const conditions = [{ type: "Ready", ...ready, observedGeneration, lastTransitionTime }];
+  const conditions = ownConditions({ conditions: [{ type: "Ready", ...ready }, ...others] }).map((observed) => {
+    const current = conditionOf(resource.status, observed.type);
+    const lastTransitionTime = current?.status === observed.status ? current.lastTransitionTime : time;
+    return { ...observed, observedGeneration, lastTransitionTime };
+  });
   // As the API server will give it back: without what is undefined.
   const status = JSON.parse(JSON.stringify({ observedGeneration, conditions, ...rest })) as Status;
-  return isDeepStrictEqual(status, { ...resource.status, conditions: [current] }) ? undefined : status;
+  const current = { ...resource.status, conditions: ownConditions(resource.status) };
+  return isDeepStrictEqual(status, current) ? undefined : status;
 }
 
 function warned(warnings: readonly string[] = []): Pick<Status, "warnings"> {

@@ -1,21 +1,29 @@
-import { isIP, SocketAddress } from "node:net";
+import { isIP } from "node:net";
 import { AddressGuard } from "../../io/dns/guard.ts";
 import type { Resolver } from "../../io/dns/resolver.ts";
-import { keyOf, type ObjectName, type Service } from "../../kube/objects.ts";
+import { keyOf, type ObjectName } from "../../kube/objects.ts";
 import type { Settings } from "../settings.ts";
+import {
+  addressInPodName,
+  canonicalAddress,
+  isLocalhost,
+  parseClusterName,
+  type ServiceName,
+  serviceBehind,
+} from "./cluster-dns.ts";
+import { manualAddresses, type Network } from "./network.ts";
 
-export interface Services {
-  named(name: ObjectName): Service | undefined;
-  at(address: string): Service | undefined;
+/** The namespace of the Site that asks, and what it may read. */
+interface Tenant {
+  readonly namespace: string;
+  readonly network: Network;
 }
 
-type ServiceName = Required<ObjectName>;
-
-const longestAliasChain = 8;
+export const longestAliasChain = 8;
 
 /**
- * Which origins a tenant may give the shared fleet, as far as their names tell. This gives the tenant a reason, and
- * keeps it from other namespaces; the fleet checks `--deny-origins` once more, after DNS.
+ * Which origins a tenant may give the shared fleet, as far as the cluster's objects tell. This gives the tenant a reason,
+ * and keeps it from the Services and pods of other namespaces; the fleet checks `--deny-origins` once more, after DNS.
  */
 export class OriginRules {
   readonly #addresses: AddressGuard;
@@ -31,31 +39,69 @@ export class OriginRules {
       settings.denyOrigins.filter((entry) => !isName(entry)),
       resolver,
     );
-    const denied = settings.denyOrigins.filter(isName).map((entry) => this.#spelledOut(entry.slice("dns:".length)));
-    this.#deniedServices = new Set(denied.flatMap((service) => (service ? [keyOf(service)] : [])));
+    const names = settings.denyOrigins.filter(isName).map((entry) => entry.slice("dns:".length));
+    const services = names.flatMap((name) => parseClusterName(name, settings.clusterDomain) ?? []);
+    this.#deniedServices = new Set(services.map(keyOf));
   }
 
   /** A sentence for each of the hosts that a Site of this namespace may not use. */
-  async faults(hosts: readonly string[], namespace: string, services: Services): Promise<string[]> {
-    const causes = await Promise.all(hosts.map((host) => this.#fault(host, namespace, services, 0)));
+  async faults(hosts: readonly string[], namespace: string, network: Network): Promise<string[]> {
+    const causes = await Promise.all(hosts.map((host) => this.#hostFault(host, { namespace, network }, 0)));
     return causes.flatMap((cause, index) => (cause ? [`the origin ${hosts[index]} ${cause}`] : []));
   }
 
-  async #fault(written: string, namespace: string, services: Services, depth: number): Promise<string | undefined> {
-    const host = /(^|\.)localhost\.?$/.test(written) ? "127.0.0.1" : written.toLowerCase();
+  async #hostFault(written: string, tenant: Tenant, depth: number): Promise<string | undefined> {
+    const host = isLocalhost(written) ? "127.0.0.1" : written.toLowerCase();
     if (isIP(host) && (await this.#isDenied(host))) return "has an address that the fleet never dials";
 
-    const service = this.#serviceOf(host, services);
-    if (!service) return undefined;
-    if (this.#deniedServices.has(keyOf(service))) return "is the fleet itself";
-    const { allowOriginNamespaces: allowed } = this.settings;
-    if (![namespace, ...allowed].includes(service.namespace) && !allowed.includes("*")) {
-      if (host === service.name) return `would be looked up in the fleet's namespace: write ${host}.${namespace}.svc`;
-      return `is in the namespace "${service.namespace}", which the operator's --allow-origin-namespaces does not list`;
+    const service = serviceBehind(host, this.settings, tenant.network);
+    if (service) return this.#serviceFault(host, service, tenant, depth);
+    if (isIP(host)) return this.#podFault(host, tenant);
+
+    const podName = parseClusterName(host, this.settings.clusterDomain);
+    if (!podName) return undefined;
+    const address = addressInPodName(podName);
+    return this.#namespaceFault(podName, tenant) ?? (address && this.#hostFault(address, tenant, depth));
+  }
+
+  async #serviceFault(host: string, name: ServiceName, tenant: Tenant, depth: number): Promise<string | undefined> {
+    if (this.#deniedServices.has(keyOf(name))) return "is the fleet itself";
+    const foreign = this.#namespaceFault(name, tenant);
+    if (foreign && host === name.name) {
+      return `would be looked up in the fleet's namespace: write ${host}.${tenant.namespace}.svc`;
     }
-    const alias = services.named(service)?.spec.externalName;
-    if (alias === undefined) return undefined;
-    return depth < longestAliasChain ? this.#fault(alias, namespace, services, depth + 1) : "is a loop of aliases";
+    if (foreign) return foreign;
+
+    const alias = tenant.network.service(name)?.spec.externalName;
+    if (alias === undefined) return this.#endpointsFault(name, tenant);
+    return depth < longestAliasChain ? this.#hostFault(alias, tenant, depth + 1) : "is a loop of aliases";
+  }
+
+  /** A tenant can give a Service of its own any endpoints. Those of a shared Service are its owner's business. */
+  async #endpointsFault(name: ServiceName, tenant: Tenant): Promise<string | undefined> {
+    const { namespace, network } = tenant;
+    if (name.namespace !== namespace) return undefined;
+    const addresses = network.endpointSlices(name).flatMap((slice) => manualAddresses(slice, network.service(name)));
+    for (const address of addresses.filter((address) => isIP(address))) {
+      const service = network.serviceAt(canonicalAddress(address));
+      const fault = service ? this.#namespaceFault(service.metadata, tenant) : await this.#podFault(address, tenant);
+      if (fault) return `has the endpoint ${address}, which ${fault}`;
+    }
+    return undefined;
+  }
+
+  async #podFault(address: string, tenant: Tenant): Promise<string | undefined> {
+    const canonical = canonicalAddress(address);
+    const isLoopback = canonical.startsWith("127.") || canonical === "::1";
+    if (isLoopback || this.settings.allowOriginNamespaces.includes("*")) return undefined;
+    const pods = await tenant.network.podsAt(canonical);
+    return pods.map(({ metadata }) => this.#namespaceFault(metadata, tenant)).find(Boolean);
+  }
+
+  #namespaceFault({ namespace = "" }: ObjectName, tenant: Tenant): string | undefined {
+    const allowed = [tenant.namespace, ...this.settings.allowOriginNamespaces];
+    if (allowed.includes(namespace) || allowed.includes("*")) return undefined;
+    return `is in the namespace "${namespace}", which the operator's --allow-origin-namespaces does not list`;
   }
 
   #isDenied(address: string): Promise<boolean> {
@@ -64,27 +110,4 @@ export class OriginRules {
       () => true,
     );
   }
-
-  /** The Service that a pod of the fleet would reach, given the search domains of its resolver. */
-  #serviceOf(host: string, services: Services): ServiceName | undefined {
-    if (isIP(host)) return services.at(canonicalAddress(host))?.metadata as ServiceName | undefined;
-    if (!host.includes(".")) return { namespace: this.settings.namespace, name: host };
-    const [namespace = "", name = ""] = host.split(".").reverse();
-    return this.#spelledOut(host) ?? (services.named({ namespace, name }) && { namespace, name });
-  }
-
-  #spelledOut(host: string): ServiceName | undefined {
-    const domain = `.${this.settings.clusterDomain}`;
-    const absolute = host.replace(/\.$/, "");
-    const relative = absolute.endsWith(domain) ? absolute.slice(0, -domain.length) : absolute;
-    const [zone, namespace, name] = relative.split(".").reverse();
-    return (zone === "svc" || zone === "pod") && namespace && name ? { namespace, name } : undefined;
-  }
-}
-
-/** As the API server spells a Service's address. An IPv4-mapped address is its IPv4 address. */
-function canonicalAddress(ip: string): string {
-  return isIP(ip) === 4
-    ? ip
-    : new SocketAddress({ address: ip, family: "ipv6" }).address.replace(/^::ffff:(?=.*\.)/, "");
 }

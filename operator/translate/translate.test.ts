@@ -36,9 +36,13 @@ function translateAll(manifests) {
   const around = ({ namespace }) => ({
     resource: (kind, name) => find(kind, { namespace, name }),
     secret: (name) => find("Secret", { namespace, name }),
-    services: {
-      named: (name) => find("Service", name),
-      at: (address) => objects.find(({ spec }) => spec?.clusterIPs?.includes(address)),
+    servedCertificate: () => undefined,
+    network: {
+      service: (name) => find("Service", name),
+      serviceAt: (address) => objects.find(({ spec }) => spec?.clusterIPs?.includes(address)),
+      endpointSlices: ({ name }) =>
+        objects.filter(({ metadata }) => metadata.labels?.["kubernetes.io/service-name"] === name),
+      podsAt: async (address) => objects.filter(({ status }) => status?.podIPs?.some(({ ip }) => ip === address)),
     },
   });
   const sites = objects.filter(({ kind }) => kind === "Site");
@@ -47,12 +51,12 @@ function translateAll(manifests) {
 
 function shown(translation: Translation) {
   if (translation.kind === "refused") return translation;
-  const { publication, warnings } = translation;
+  const { publication, warnings, missingCertificate } = translation;
   const [configMap, secret] = [configMapOf(publication, settings), secretOf(publication, settings)];
   const { namespace, name } = publication.site;
   expect(readPublication({ namespace, name }, publication.mode, configMap, secret)).toEqual(publication);
   const service = publication.mode === "sidecar" ? peerServiceOf(publication, settings) : undefined;
-  return { warnings, configMap, secret: secret && decodeSecret(secret), service };
+  return { warnings, missingCertificate, configMap, secret: secret && decodeSecret(secret), service };
 }
 
 // To add a case, add an input, run `vitest -u`, and read the new output.

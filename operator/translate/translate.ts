@@ -8,19 +8,22 @@ import type { SiteSpec } from "../../metadata/resources/schemas.ts";
 import { translateSite } from "../../metadata/resources/translate.ts";
 import { verifiersOf } from "../../metadata/signing/verifier.ts";
 import type { Site } from "../../metadata/site.ts";
-import { endpointsOf } from "../../metadata/sources/source.ts";
+import { type Endpoint, endpointsOf } from "../../metadata/sources/source.ts";
 import { secretLabel } from "../names.ts";
 import type { Publication } from "../publish/publication.ts";
 import type { CustomResource } from "../resources.ts";
 import { readCertificate } from "./certificate.ts";
 import { describe, manifestFaults } from "./check.ts";
-import type { OriginRules, Services } from "./origins.ts";
+import type { Network } from "./network.ts";
+import type { OriginRules } from "./origins.ts";
 
 /** What one Site may see of the cluster. Resources and Secrets are those of its own namespace. */
 export interface SiteLookups {
   resource(kind: string, name: string): CustomResource | undefined;
   secret(name: string): Secret | undefined;
-  readonly services: Services;
+  /** The certificate with which the Site is served now. */
+  servedCertificate(): Site["tls"];
+  readonly network: Network;
 }
 
 export interface TranslationRules {
@@ -36,6 +39,9 @@ export interface Accepted {
   readonly publication: Publication;
   /** It is published, but refuses what its signing keys guard, because they are missing or broken. */
   readonly withoutKeys?: Refused | undefined;
+  readonly endpoints: readonly Pick<Endpoint, "label" | "host" | "port">[];
+  /** Why the Secret of `tls.secretName` gives no certificate yet. */
+  readonly missingCertificate: string | undefined;
   readonly warnings: readonly string[];
 }
 
@@ -68,6 +74,12 @@ interface Compiled {
   readonly warnings: readonly string[];
 }
 
+interface Certified {
+  readonly kind: "certified";
+  readonly tls: Site["tls"];
+  readonly missing?: string;
+}
+
 const certManagerAdvice = `with cert-manager, give the Certificate spec.secretTemplate.labels: {${secretLabel}: "true"}`;
 
 export function refused(reason: Refused["reason"], causes: readonly string[]): Refused {
@@ -85,41 +97,46 @@ export async function translate(
   if (assembled.kind === "refused") return assembled;
   // Each Secret is read once, in one go, so that the revision is that of the values.
   const read = new Map<string, Secret | undefined>();
-  const compiled = compile(site, assembled, (secret) => read.set(secret, lookups.secret(secret)).get(secret), rules);
+  const secret = (name: string): Secret | undefined => read.set(name, lookups.secret(name)).get(name);
+  const compiled = compile(site, assembled, secret, rules);
   if (compiled.kind === "refused") return compiled;
+  const certified = findCertificate(assembled.spec, namespace, { ...lookups, secret });
+  if (certified.kind === "refused") return certified;
 
   const { mode } = assembled.spec;
-  const { hosts, tls } = compiled.site;
-  const origins = [...new Set(endpointsOf(compiled.site).map(({ host }) => host))];
-  const faults = mode === "fleet" ? await rules.origins.faults(origins, namespace, lookups.services) : [];
+  const { tls, missing } = certified;
+  const byLabel = new Map(endpointsOf(compiled.site).map(({ label, host, port }) => [label, { label, host, port }]));
+  const endpoints = [...byLabel.values()];
+  const origins = [...new Set(endpoints.map(({ host }) => host))];
+  const faults = mode === "fleet" ? await rules.origins.faults(origins, namespace, lookups.network) : [];
   if (faults.length > 0) return refused("OriginNotAllowed", faults);
 
   const resource = { namespace, name, uid, generation };
-  const secretsRevision = [...read.values()]
-    .map((used) => `${used?.metadata.uid}@${used?.metadata.resourceVersion}`)
-    .join();
-  const { hostIndex } = assembled;
-  const { configMap, secret, revision } = publish({
+  const versions = [...read.values()].map((used) => `${used?.metadata.uid}@${used?.metadata.resourceVersion}`);
+  const secretsRevision = [...versions, ...(missing && tls ? [tls.certificate] : [])].join();
+  const published = publish({
     resource,
-    hostIndex,
+    hostIndex: assembled.hostIndex,
     secrets: compiled.secrets,
     tls,
     secretsRevision,
   });
   const publication = {
+    ...published,
+    secret: published.secret && encodeSecret(published.secret),
     site: resource,
     mode,
-    revision,
-    hosts,
+    hosts: compiled.site.hosts,
     origins,
-    configMap,
-    secret: secret && encodeSecret(secret),
   };
+  const warnings = [...assembled.warnings, ...compiled.warnings];
   return {
     kind: "accepted",
     publication,
+    endpoints,
+    missingCertificate: missing,
     withoutKeys: compiled.withoutKeys,
-    warnings: [...assembled.warnings, ...compiled.warnings],
+    warnings,
   };
 }
 
@@ -178,18 +195,24 @@ function compile(
   const withoutKeys = hasKeys
     ? undefined
     : (missing ?? refused("Invalid", ["the signing keys are broken: see the warnings"]));
-  const result = { kind: "compiled", site: compiled.site, secrets, withoutKeys, warnings } as const;
-  if (!spec.tls) return result;
-  const { secretName } = spec.tls;
-  const secret = findSecret(secretName);
-  if (!secret) {
-    const cause = `spec.tls.secretName: ${noSuchSecret(secretName, metadata.namespace)}`;
-    return refused("MissingReference", [cause, certManagerAdvice]);
-  }
-  const found = readCertificate(secret);
-  if (found.kind === "unusable")
-    return refused("Invalid", [`spec.tls.secretName: the Secret "${secretName}" ${found.cause}`]);
-  return { ...result, site: { ...compiled.site, tls: found.tls } };
+  return { kind: "compiled", site: compiled.site, secrets, withoutKeys, warnings };
+}
+
+/**
+ * A Site does not wait for its certificate, since an HTTP-01 challenge must pass through it first. Meanwhile it keeps the
+ * one that it has, so that a deleted Secret does not end HTTPS.
+ */
+function findCertificate({ tls }: SiteSpec, namespace: string, lookups: SiteLookups): Certified | Refused {
+  if (!tls) return { kind: "certified", tls: undefined };
+  const secret = lookups.secret(tls.secretName);
+  const found = secret && readCertificate(secret);
+  const named = `the Secret "${tls.secretName}"`;
+  if (found?.kind === "usable") return { kind: "certified", tls: found.tls };
+  if (found?.kind === "unusable") return refused("Invalid", [`spec.tls.secretName: ${named} ${found.cause}`]);
+  const missing = found
+    ? `${named} has an empty tls.crt`
+    : `${noSuchSecret(tls.secretName, namespace)}\n${certManagerAdvice}`;
+  return { kind: "certified", tls: lookups.servedCertificate(), missing };
 }
 
 /** An unlabelled Secret is never read, so it looks the same as none. */

@@ -1,13 +1,22 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../io/errors.ts";
-import { keyOf, type Service } from "../../kube/objects.ts";
+import type { InformerOptions } from "../../kube/informer.ts";
+import { keyOf } from "../../kube/objects.ts";
 import { backoffMs } from "../../kube/retry.ts";
 import type { Cluster } from "../cluster.ts";
+import { certificateOf, type Publication } from "../publish/publication.ts";
 import { type CustomResource, isEdit } from "../resources.ts";
 import { Dependencies } from "./dependencies.ts";
+import { ClusterNetwork, type Network } from "./network.ts";
 import { refused, type SiteLookups, type Translation, type TranslationRules, translate } from "./translate.ts";
 
-/** Only a Link takes longer. */
+export interface TranslationOptions extends InformerOptions {
+  readonly rules: TranslationRules;
+  /** Is told the key of each Site that should be asked about again. */
+  readonly onStale: (site: string) => void;
+}
+
+/** Only a Link takes longer, or the first list of pods. */
 const inlineWaitMs = 50;
 const longestLinkBackoffMs = 30_000;
 
@@ -16,16 +25,16 @@ export class Translations {
   readonly #cache = new Map<string, Promise<Translation>>();
   readonly #linkFailures = new Map<string, number>();
   readonly #dependencies = new Dependencies();
-  readonly #servicesByAddress = new Map<string, Service>();
+  readonly #network: ClusterNetwork;
 
-  /** @param onStale is told the key of each Site that should be asked about again */
   constructor(
     private readonly cluster: Cluster,
-    private readonly rules: TranslationRules,
-    private readonly onStale: (site: string) => void,
+    private readonly options: TranslationOptions,
   ) {
-    for (const service of cluster.services.values()) this.#serviceChanged(service, undefined, service);
-    cluster.services.onChange((service, before, after) => this.#serviceChanged(service, before, after));
+    this.#network = new ClusterNetwork(cluster, options, {
+      changed: (subject) => this.#changed(subject),
+      readinessChanged: (subject) => this.#dependencies.readersOf(subject).forEach(options.onStale),
+    });
     cluster.secrets.onChange(({ metadata }) => this.#changed(`Secret ${keyOf(metadata)}`));
     cluster.sites.onChange(({ metadata }, before, after) => {
       if (!isEdit(before, after)) return;
@@ -40,22 +49,27 @@ export class Translations {
   }
 
   /** Undefined while a Link is being fetched, so that a slow server holds up no other Site. `onStale` follows. */
-  async of(site: CustomResource): Promise<Translation | undefined> {
+  async of(site: CustomResource, served: Publication | undefined): Promise<Translation | undefined> {
     const key = keyOf(site.metadata);
-    const translation = this.#cache.get(key) ?? this.#begin(key, site);
+    const translation = this.#cache.get(key) ?? this.#begin(key, site, served);
     const finished = await Promise.race([translation, sleep(inlineWaitMs, undefined, { ref: false })]);
-    if (!finished) void translation.then(() => this.onStale(key));
-    return finished;
+    if (!finished) void translation.then(() => this.options.onStale(key));
+    return this.options.signal.aborted ? undefined : finished;
+  }
+
+  /** `onStale` follows a change in whatever is read through this. */
+  networkOf(site: string): Network {
+    return this.#network.reader((subject) => this.#dependencies.record(site, subject));
   }
 
   /** Why the Site may not use these origins. */
   originFaults(site: CustomResource, hosts: readonly string[]): Promise<string[]> {
-    return this.rules.origins.faults(hosts, site.metadata.namespace, this.#lookups(site).services);
+    return this.options.rules.origins.faults(hosts, site.metadata.namespace, this.networkOf(keyOf(site.metadata)));
   }
 
-  #begin(key: string, site: CustomResource): Promise<Translation> {
+  #begin(key: string, site: CustomResource, served: Publication | undefined): Promise<Translation> {
     const failed = (error: unknown): Translation => refused("Invalid", [messageOf(error)]);
-    const translation = translate(site, this.#lookups(site), this.rules).catch(failed);
+    const translation = translate(site, this.#lookups(site, served), this.options.rules).catch(failed);
     this.#cache.set(key, translation);
     void this.#retryLinks(key, translation);
     return translation;
@@ -71,7 +85,7 @@ export class Translations {
     if (this.#cache.get(key) === translation) this.#expire(key);
   }
 
-  #lookups({ metadata }: CustomResource): SiteLookups {
+  #lookups({ metadata }: CustomResource, served: Publication | undefined): SiteLookups {
     const { cluster } = this;
     const { namespace } = metadata;
     const read = <T>(subject: string, value: T): T => {
@@ -84,19 +98,9 @@ export class Translations {
         return read(`${kind} ${namespace}/${name}`, informer?.get({ namespace, name }));
       },
       secret: (name) => read(`Secret ${namespace}/${name}`, cluster.secrets.get({ namespace, name })),
-      services: {
-        named: (name) => read(`Service ${keyOf(name)}`, cluster.services.get(name)),
-        at: (address) => read(`address ${address}`, this.#servicesByAddress.get(address)),
-      },
+      servedCertificate: () => served && certificateOf(served),
+      network: this.networkOf(keyOf(metadata)),
     };
-  }
-
-  #serviceChanged({ metadata }: Service, before: Service | undefined, after: Service | undefined): void {
-    const addressesOf = (service: Service | undefined): readonly string[] => service?.spec.clusterIPs ?? [];
-    for (const address of addressesOf(before)) this.#servicesByAddress.delete(address);
-    for (const address of addressesOf(after)) this.#servicesByAddress.set(address, after as Service);
-    for (const address of [before, after].flatMap(addressesOf)) this.#changed(`address ${address}`);
-    this.#changed(`Service ${keyOf(metadata)}`);
   }
 
   #changed(subject: string): void {
@@ -106,6 +110,6 @@ export class Translations {
   #expire(site: string): void {
     this.#cache.delete(site);
     this.#dependencies.forget(site);
-    this.onStale(site);
+    this.options.onStale(site);
   }
 }

@@ -9,6 +9,7 @@ import {
   sidecarNameFault,
   sidecarPeersName,
   sidecarReadyName,
+  sidecarTlsPort,
 } from "../names.ts";
 import { sites } from "../resources.ts";
 import type { Addition, AdmissionRequest, Verdict } from "./admission.ts";
@@ -32,7 +33,7 @@ type OpenListener = Required<Listener>;
 const listeners: readonly Listener[] = [
   { flag: "--listen", annotation: "stagecache.io/port", name: sidecarName, port: 18080 },
   { flag: "--admin-listen", annotation: "stagecache.io/admin-port", ...sidecarAdminPort },
-  { flag: "--tls-listen", annotation: "stagecache.io/tls-port", name: "stagecache-tls" },
+  { flag: "--tls-listen", ...sidecarTlsPort },
 ];
 
 const imageUser = 1000;

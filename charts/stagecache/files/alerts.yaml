@@ -97,6 +97,23 @@ groups:
         annotations:
           summary: "Sites that are not Ready: {{ $value }}."
           description: "`kubectl get sites --all-namespaces` says which, and why."
+      - alert: StagecacheSiteProblem
+        expr: max by (site, type) (stagecache_operator_site_condition{type=~"OriginsReady|CertificateReady"}) == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }} is published, but its condition {{ $labels.type }} is False."
+          description: "`kubectl describe site` says why."
+      - alert: StagecacheSiteCertificateExpiring
+        # The operator calls a short-lived certificate valid until the last fifth of its life.
+        expr: |
+          min by (site) (stagecache_operator_site_certificate_expiry_timestamp_seconds) - time() < 14 * 24 * 3600
+          unless on (site) stagecache_operator_site_condition{reason="CertificateValid"}
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The certificate of {{ $labels.site }} expires within two weeks, or has expired."
+          description: Its renewal is overdue. With cert-manager, `kubectl describe certificate` says why.
       - alert: StagecacheWebhookCertificateExpiring
         expr: min(stagecache_operator_certificate_expiry_timestamp_seconds > 0) - time() < 7 * 24 * 3600
         for: 1h

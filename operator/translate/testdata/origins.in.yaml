@@ -15,6 +15,32 @@ kind: Service
 metadata: {name: app}
 spec: {clusterIPs: [10.96.0.8]}
 ---
+kind: Pod
+metadata: {name: db-0, namespace: other}
+status: {podIPs: [{ip: 10.244.0.9}, {ip: "fd01::9"}]}
+---
+kind: Pod
+metadata: {name: app-0}
+status: {podIPs: [{ip: 10.244.0.10}]}
+---
+kind: Pod
+metadata: {name: assets-0, namespace: shared}
+status: {podIPs: [{ip: 10.244.0.11}]}
+---
+kind: Service
+metadata: {name: manual}
+spec: {}
+---
+kind: EndpointSlice
+metadata:
+  name: manual
+  labels: {kubernetes.io/service-name: manual, endpointslice.kubernetes.io/managed-by: endpointslice-controller.k8s.io}
+endpoints: [{addresses: [10.244.0.10]}, {addresses: [10.244.0.9]}]
+---
+kind: Service
+metadata: {name: pod-alias}
+spec: {externalName: 10-244-0-9.shop.pod.cluster.local}
+---
 kind: SourceMetadataExtended
 metadata: {name: forbidden}
 spec:
@@ -37,11 +63,22 @@ spec:
         - "[fd00:0::7]"
         - alias.shop.svc
         - loop.shop.svc
+        - 10.244.0.9
+        - "[fd01:0::9]"
+        - "[::ffff:10.244.0.9]"
+        - 10-244-0-9.shop.pod
+        - fd01--9.shop.pod.cluster.local
+        - 10-96-0-7.shop.pod
+        - 127-0-0-1.shop.pod
+        - manual.shop.svc
+        - pod-alias.shop.svc
 ---
 kind: SourceMetadataExtended
 metadata: {name: allowed}
 spec:
-  sources: [{endpoints: [app.shop, app.shop.svc, 10.96.0.8, assets.shared.svc, other.example.com]}]
+  sources:
+    - endpoints: [app.shop, app.shop.svc, 10.96.0.8, assets.shared.svc, other.example.com]
+    - endpoints: [10.244.0.10, 10-244-0-10.shop.pod, 10.244.0.11, 192.0.2.1]
 ---
 kind: Site
 metadata: {name: forbidden-on-a-path}

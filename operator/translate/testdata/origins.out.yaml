@@ -18,3 +18,12 @@
     - the origin fd00::7 is in the namespace "other", which the operator's --allow-origin-namespaces does not list
     - the origin alias.shop.svc is in the namespace "other", which the operator's --allow-origin-namespaces does not list
     - the origin loop.shop.svc is a loop of aliases
+    - the origin 10.244.0.9 is in the namespace "other", which the operator's --allow-origin-namespaces does not list
+    - the origin fd01::9 is in the namespace "other", which the operator's --allow-origin-namespaces does not list
+    - the origin ::ffff:af4:9 is in the namespace "other", which the operator's --allow-origin-namespaces does not list
+    - the origin 10-244-0-9.shop.pod is in the namespace "other", which the operator's --allow-origin-namespaces does not list
+    - the origin fd01--9.shop.pod.cluster.local is in the namespace "other", which the operator's --allow-origin-namespaces does not list
+    - the origin 10-96-0-7.shop.pod is in the namespace "other", which the operator's --allow-origin-namespaces does not list
+    - the origin 127-0-0-1.shop.pod has an address that the fleet never dials
+    - the origin manual.shop.svc has the endpoint 10.244.0.9, which is in the namespace "other", which the operator's --allow-origin-namespaces does not list
+    - the origin pod-alias.shop.svc is in the namespace "other", which the operator's --allow-origin-namespaces does not list

@@ -30,10 +30,6 @@ kind: Site
 metadata: {name: tls-secret-of-another-type}
 spec: {hosts: [a.test], tls: {secretName: opaque}}
 ---
-kind: Site
-metadata: {name: tls-secret-missing}
-spec: {hosts: [a.test], tls: {secretName: absent}}
----
 kind: SourceMetadataExtended
 metadata: {name: signed}
 spec:

@@ -18,11 +18,6 @@
 - kind: refused
   reason: MissingReference
   causes:
-    - 'spec.tls.secretName: there is no Secret "absent" with the label stagecache.io/secret=true in this namespace; if it exists, run: kubectl label secret absent stagecache.io/secret=true --overwrite --namespace shop'
-    - 'with cert-manager, give the Certificate spec.secretTemplate.labels: {stagecache.io/secret: "true"}'
-- kind: refused
-  reason: MissingReference
-  causes:
     - the Secret "opaque" has no key "constructor"
 - kind: refused
   reason: Invalid

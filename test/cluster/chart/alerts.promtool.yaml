@@ -65,6 +65,24 @@ tests:
           - {labels: '{alertname="StagecacheSiteNotReady"}', value: 1}
           - {labels: '{alertname="StagecacheWebhookCertificateExpiring"}', value: 1}
 
+  - name: Sites' origins and certificates
+    interval: 1m
+    input_series:
+      - {series: 'stagecache_operator_site_condition{site="a/lost",type="OriginsReady",reason="ServiceNotFound"}', values: 0x90}
+      - {series: 'stagecache_operator_site_condition{site="a/brief",type="OriginsReady",reason="NoReadyEndpoints"}', values: _x65 0x10}
+      - {series: 'stagecache_operator_site_condition{site="a/idle",type="SidecarsReady",reason="NoPods"}', values: 0x90}
+      - {series: 'stagecache_operator_site_condition{site="a/overdue",type="CertificateReady",reason="CertificateExpiring"}', values: 1x90}
+      - {series: 'stagecache_operator_site_certificate_expiry_timestamp_seconds{site="a/overdue"}', values: 864000x90}
+      - {series: 'stagecache_operator_site_condition{site="a/short-lived",type="CertificateReady",reason="CertificateValid"}', values: 1x90}
+      - {series: 'stagecache_operator_site_certificate_expiry_timestamp_seconds{site="a/short-lived"}', values: 432000x90}
+      - {series: 'stagecache_operator_site_certificate_expiry_timestamp_seconds{site="a/fresh"}', values: 5184000x90}
+    promql_expr_test:
+      - expr: count by (alertname, site) (ALERTS{alertstate="firing",site!=""})
+        eval_time: 70m
+        exp_samples:
+          - {labels: '{alertname="StagecacheSiteProblem",site="a/lost"}', value: 1}
+          - {labels: '{alertname="StagecacheSiteCertificateExpiring",site="a/overdue"}', value: 1}
+
   - name: all is well until the proxies vanish
     interval: 1m
     input_series:

@@ -125,12 +125,12 @@ test("operators that disagree on a shared resource do not overwrite each other, 
 test("each operator's webhooks judge its own Sites, and inject its own Sites' pods", async () => {
   const tenant = await newTenant();
   const { namespace } = tenant;
-  const start = async (name: string, ...flags: string[]) => {
-    const image = `--sidecar-container={"image": "${name}"}`;
-    await startOperator(await newNamespace("fleet"), [await registerWebhooks(name), image, ...flags]);
+  const start = async (name: string, className: string, ...flags: string[]) => {
+    const webhooks = [await registerWebhooks(name, className), `--sidecar-container={"image": "${name}"}`];
+    return startOperator(await newNamespace("fleet"), [`--class-name=${className}`, ...webhooks, ...flags]);
   };
-  await start("stagecache-operator");
-  await start("stagecache-internal-operator", internal, "--fleet-has-geoip");
+  await start("stagecache-operator", "");
+  const classed = await start("stagecache-internal-operator", "internal", "--fleet-has-geoip");
   const nordic = { hosts: ["nordic.test"], metadata: [geographic] };
   await expect.poll(() => tenant.site("nordic", { ...nordic, className: "internal" }).then(Boolean, String)).toBe(true);
   await expect(tenant.site("nordic", nordic)).rejects.toThrow("geoip");
@@ -154,5 +154,9 @@ test("each operator's webhooks judge its own Sites, and inject its own Sites' po
   await expect.poll(() => injected("outer").catch(String)).toEqual(["stagecache-operator"]);
   expect(await injected("inner")).toEqual(["stagecache-internal-operator"]);
   expect(await injected("not-yet")).toHaveLength(1);
+
+  await classed.stop();
+  await expect(tenant.site("inner", { hosts: ["b.test"], className: "internal" })).rejects.toThrow("failed calling");
+  await tenant.site("outer", { hosts: ["a.test"] });
   expect(await injected("not-yet", { "stagecache.io/class": "" })).toEqual(["stagecache-operator"]);
 });

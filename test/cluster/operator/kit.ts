@@ -1,12 +1,15 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
+import { connect } from "node:tls";
 import { beforeAll, expect, onTestFinished } from "vitest";
+import { parseAddress } from "../../../io/address.ts";
 import { configMaps, type KubeObject, pods, webhookConfigurations } from "../../../kube/objects.ts";
 import { parts, sites } from "../../../operator/resources.ts";
 import { open, read } from "../../kit/client.ts";
 import { freePort } from "../../kit/ports.ts";
 import { kubectl } from "../kit/commands.ts";
+import { render } from "../kit/render.ts";
 import { admin, newNamespace } from "./api-server.ts";
 import { kubeconfigOf } from "./roles.ts";
 
@@ -53,16 +56,16 @@ async function start(args: string[], startedWhen: string, env: object) {
 }
 
 /** @param identity a restarted pod keeps it, and so need not wait for its own Lease to run out */
-export async function startOperator(fleet: string, flags: string[] = [], identity = "operator-0") {
+export async function startOperator(fleet: string, flags: string[] = [], identity = "operator-0", keepsRule?) {
   const className = flags.find((flag) => flag.startsWith("--class-name="))?.split("=")[1];
-  const release = className && `stagecache-${className}`;
-  const env = { POD_NAME: identity, KUBECONFIG: await kubeconfigOf("operator", fleet, release) };
+  const release = className ? `stagecache-${className}` : undefined;
+  const env = { POD_NAME: identity, KUBECONFIG: await kubeconfigOf("operator", fleet, release, keepsRule) };
   return start(["operator", "--namespace", fleet, "--admin-listen=127.0.0.1:0", ...flags], "started", env);
 }
 
 /** Makes the webhook configurations as the chart does, without a `caBundle`. Gives the operator's flag for them. */
-export async function registerWebhooks(name: string) {
-  const port = await freePort();
+export async function registerWebhooks(name: string, className = "") {
+  const [port, chart] = await Promise.all([freePort(), render({ className })]);
   const webhook = (path: string, rule: object, rest = {}) => ({
     name: `${path}.stagecache.io`,
     clientConfig: { url: `https://127.0.0.1:${port}/${path}` },
@@ -80,7 +83,11 @@ export async function registerWebhooks(name: string) {
     ),
   ];
   for (const [index, kind] of webhookConfigurations.entries()) {
-    const created = await admin.create(kind, { metadata: { name }, webhooks: [webhooks[index] as never] });
+    const { matchConditions } = chart[`${kind.kind}/stagecache-operator`].webhooks[0];
+    const created = await admin.create(kind, {
+      metadata: { name },
+      webhooks: [{ ...webhooks[index], matchConditions }],
+    });
     onTestFinished(() => admin.delete(kind, created));
   }
   return `--webhook-listen=127.0.0.1:${port}`;
@@ -95,7 +102,14 @@ export async function startProxy(fleet: string, ...flags: string[]) {
     const answer = await get(host);
     return answer.status === 200 ? answer.body : answer.status;
   };
-  return { ...proxy, get, body };
+  const certificateFor = async (servername: string) => {
+    const socket = connect({ ...parseAddress(proxy.addresses.tlsListen!), servername, rejectUnauthorized: false });
+    await once(socket, "secureConnect").catch(() => {});
+    const certificate = socket.getPeerX509Certificate()?.toString();
+    socket.destroy();
+    return certificate;
+  };
+  return { ...proxy, get, body, certificateFor };
 }
 
 /** A namespace whose resources go when the test ends, for the next test's operator watches the whole cluster. */

@@ -1,7 +1,4 @@
-import { once } from "node:events";
-import { connect } from "node:tls";
 import { expect, test } from "vitest";
-import { parseAddress } from "../../../io/address.ts";
 import { configMaps, encodeSecret, pods, secrets, services } from "../../../kube/objects.ts";
 import { renewCertificates } from "../../../operator/webhooks/certificates.ts";
 import { gate, startOrigin } from "../../kit/origin.ts";
@@ -198,24 +195,17 @@ test("a Site's certificate is served for its hosts only, and a renewal is picked
       type: "kubernetes.io/tls",
       data: encodeSecret({ "tls.crt": certificate, "tls.key": key }),
     });
-  const servedFor = async (servername: string) => {
-    const socket = connect({ ...parseAddress(proxy.addresses.tlsListen!), servername, rejectUnauthorized: false });
-    await once(socket, "secureConnect").catch(() => {});
-    const certificate = socket.getPeerX509Certificate()?.toString();
-    socket.destroy();
-    return certificate;
-  };
   await renew(issued["tls.crt"], issued["tls.key"]);
   await tenant.site("plain", siteAnswering("plain", "plain.test"));
   await tenant.site("shop", { ...siteAnswering("shop", "shop.test"), tls: { secretName: "tls" } });
-  await expect.poll(() => servedFor("shop.test")).toBe(issued["tls.crt"]);
-  expect(await servedFor("plain.test")).toBeUndefined();
+  await expect.poll(() => proxy.certificateFor("shop.test")).toBe(issued["tls.crt"]);
+  expect(await proxy.certificateFor("plain.test")).toBeUndefined();
 
   await renew(issued["next.crt"], issued["tls.key"]);
   await tenant.becomes("shop", "Invalid");
-  expect(await servedFor("shop.test")).toBe(issued["tls.crt"]);
+  expect(await proxy.certificateFor("shop.test")).toBe(issued["tls.crt"]);
   await renew(issued["next.crt"], issued["next.key"]);
-  await expect.poll(() => servedFor("shop.test")).toBe(issued["next.crt"]);
+  await expect.poll(() => proxy.certificateFor("shop.test")).toBe(issued["next.crt"]);
 });
 
 test("a Site is withdrawn when its origin turns out to be another namespace's Service", async () => {

@@ -47,7 +47,18 @@ test("a Site that names the fleet's Service as its origin is told why not", asyn
 
 test("a Site that gives a proxy's own address does not reach its admin port", async () => {
   const fleet = await proxies();
-  await deploy(versionedSite("inward", fleet[0].admin));
+  const manifests = versionedSite("inward", fleet[0].admin);
+  const applyIn = async (namespace: string) => {
+    onTestFinished(async () => void (await run("kubectl", ["delete", "-n", namespace, "-f", "-"], manifests)));
+    await apply(manifests, "--namespace", namespace);
+  };
+  await applyIn("default");
+  await expect
+    .poll(async () => (await kubectlGet("site/inward")).status.conditions)
+    .toMatchObject([{ reason: "OriginNotAllowed", message: expect.stringContaining('the namespace "stagecache"') }]);
+
+  // The operator lets a Site use the pods of its own namespace, so this one meets the proxies' own guard.
+  await applyIn("stagecache");
 
   // The fleet learns its own addresses from DNS, which may not yet list a pod that an earlier test has just made.
   for (const { address } of fleet) {

@@ -84,7 +84,10 @@ test("a failing primary is failed over and detained, as Prometheus, /metrics and
 
 test("the operator has what the dashboard and the alerts ask of it", async () => {
   const query = await scrapeAnnotatedPods();
-  const queries = [...dashboardQueries, ...alertMetrics].filter(isOfOperator);
+  // No Site has a certificate here: operator.test.ts checks that metric.
+  const queries = [...dashboardQueries, ...alertMetrics]
+    .filter(isOfOperator)
+    .filter((query) => !query.includes("site_certificate"));
 
   await expect.poll(() => withoutData(queries, query), { interval: 1000 }).toEqual([]);
   expect(await query("stagecache_operator_leader == 1")).toHaveLength(1);

@@ -41,6 +41,9 @@ spec:
         - name: Detained
           type: string
           jsonPath: .status.detained[*].endpoint
+        - name: Problem
+          type: string
+          jsonPath: .status.conditions[?(@.status=="False")].reason
         - name: Class
           type: string
           jsonPath: .spec.className
@@ -188,7 +191,8 @@ spec:
                         nullable: true
                   nullable: true
                 tls:
-                  description: The certificate for this Site's hosts.
+                  description: The certificate for this Site's hosts. Until it exists, the Site is
+                    served over HTTP.
                   type: object
                   x-kubernetes-preserve-unknown-fields: true
                   properties:
@@ -211,7 +215,8 @@ spec:
                   type: string
                 conditions:
                   description: Ready is True once the resource is valid and, for a Site,
-                    published.
+                    published. The others say what is wrong with a Site that is
+                    served all the same.
                   type: array
                   items:
                     type: object
@@ -220,15 +225,16 @@ spec:
                       - status
                     properties:
                       type:
-                        description: Ready.
+                        description: Ready. A Site may also have OriginsReady, CertificateReady and
+                          SidecarsReady.
                         type: string
                       status:
                         description: True or False.
                         type: string
                       reason:
-                        description: Published or Valid; else Invalid, MissingReference, LinkFailed,
-                          OriginNotAllowed, HostConflict, PublishFailed or
-                          ClassChanged.
+                        description: "For Ready: Published or Valid; else Invalid, MissingReference,
+                          LinkFailed, OriginNotAllowed, HostConflict,
+                          PublishFailed or ClassChanged."
                         type: string
                       message:
                         description: What is wrong and where, and whether the last good version is still

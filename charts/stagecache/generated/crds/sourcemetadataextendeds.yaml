@@ -674,7 +674,8 @@ spec:
                   type: string
                 conditions:
                   description: Ready is True once the resource is valid and, for a Site,
-                    published.
+                    published. The others say what is wrong with a Site that is
+                    served all the same.
                   type: array
                   items:
                     type: object
@@ -683,15 +684,16 @@ spec:
                       - status
                     properties:
                       type:
-                        description: Ready.
+                        description: Ready. A Site may also have OriginsReady, CertificateReady and
+                          SidecarsReady.
                         type: string
                       status:
                         description: True or False.
                         type: string
                       reason:
-                        description: Published or Valid; else Invalid, MissingReference, LinkFailed,
-                          OriginNotAllowed, HostConflict, PublishFailed or
-                          ClassChanged.
+                        description: "For Ready: Published or Valid; else Invalid, MissingReference,
+                          LinkFailed, OriginNotAllowed, HostConflict,
+                          PublishFailed or ClassChanged."
                         type: string
                       message:
                         description: What is wrong and where, and whether the last good version is still

@@ -19,6 +19,10 @@ rules:
   - apiGroups: [""]
     resources: [configmaps, secrets, services, pods]
     verbs: [list, watch]
+  # It tells a Site when its origin has no ready pod, and checks where a Service with no selector leads.
+  - apiGroups: [discovery.k8s.io]
+    resources: [endpointslices]
+    verbs: [list, watch]
   {{- if .Values.sidecar.enabled }}
   # It publishes a sidecar's Site in that Site's namespace, and annotates its pods so that the kubelet refreshes them.
   - apiGroups: [""]

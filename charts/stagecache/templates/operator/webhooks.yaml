@@ -1,4 +1,8 @@
 {{- /* Neither has a caBundle. The operator issues the certificate and adds it, so an upgrade has none to spoil. */}}
+{{- /* The matchConditions leave out what plainly is another class's, so that this release's outage cannot block it. */}}
+{{- $class := squote .Values.className }}
+{{- $labelled := printf "object.metadata.?labels[?'stagecache.io/class'].orValue(%s) == %s" $class $class }}
+{{- $ofSite := "object.?spec.?className.orValue('')" }}
 {{- if .Values.validation.enabled }}
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingWebhookConfiguration
@@ -12,6 +16,12 @@ webhooks:
     timeoutSeconds: 10
     clientConfig:
       service: {name: {{ include "stagecache.operatorName" . }}, namespace: {{ quote .Release.Namespace }}, path: /validate}
+    matchConditions:
+      - name: class
+        expression: >-
+          request.kind.kind == 'Site'
+          ? {{ $ofSite }} == {{ $class }} || !{{ $ofSite }}.matches('^([a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?)?$')
+          : {{ $labelled }}
     rules:
       - apiGroups: [stagecache.io]
         apiVersions: [v1alpha1]
@@ -38,6 +48,9 @@ webhooks:
         - {key: app.kubernetes.io/name, operator: NotIn, values: [{{ include "stagecache.name" . | quote }}]}
     clientConfig:
       service: {name: {{ include "stagecache.operatorName" . }}, namespace: {{ quote .Release.Namespace }}, path: /inject}
+    matchConditions:
+      - name: class
+        expression: {{ quote $labelled }}
     rules:
       - apiGroups: [""]
         apiVersions: [v1]

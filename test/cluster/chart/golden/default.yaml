@@ -107,6 +107,13 @@ rules:
       - list
       - watch
   - apiGroups:
+      - discovery.k8s.io
+    resources:
+      - endpointslices
+    verbs:
+      - list
+      - watch
+  - apiGroups:
       - ""
     resources:
       - configmaps
@@ -717,6 +724,9 @@ webhooks:
         name: stagecache-operator
         namespace: stagecache
         path: /inject
+    matchConditions:
+      - name: class
+        expression: object.metadata.?labels[?'stagecache.io/class'].orValue('') == ''
     rules:
       - apiGroups:
           - ""
@@ -751,6 +761,9 @@ webhooks:
         name: stagecache-operator
         namespace: stagecache
         path: /validate
+    matchConditions:
+      - name: class
+        expression: "request.kind.kind == 'Site' ? object.?spec.?className.orValue('') == '' || !object.?spec.?className.orValue('').matches('^([a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?)?$') : object.metadata.?labels[?'stagecache.io/class'].orValue('') == ''"
     rules:
       - apiGroups:
           - stagecache.io
