@@ -28,6 +28,13 @@ groups:
         annotations:
           summary: "{{ $labels.site }} has no origin left to ask."
           description: Every endpoint is in detention. Only what is already stored can be served.
+      - alert: StagecacheOriginRequestsShed
+        expr: sum by (site, endpoint) (rate(stagecache_origin_shed_total[2m])) > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "Requests to {{ $labels.site }} are refused, as too many wait for {{ $labels.endpoint }}."
+          description: The origin is slow or hung. If it holds requests on purpose, raise --max-pending-per-endpoint.
       - alert: StagecacheRuleErrors
         expr: sum by (site) (rate(stagecache_rule_errors_total[5m])) > 0
         for: 10m

@@ -14,6 +14,8 @@ tests:
       - {series: 'stagecache_endpoint_detained{site="a/b",endpoint="hiccup:80"}', values: 0x12 1 1 0x10}
       - {series: 'stagecache_detention_full_total{site="a/down"}', values: 0+5x30}
       - {series: 'stagecache_detention_full_total{site="a/once"}', values: 0x18 5x10}
+      - {series: 'stagecache_origin_shed_total{site="a/b",endpoint="hung:80"}', values: 0+5x30}
+      - {series: 'stagecache_origin_shed_total{site="a/b",endpoint="hiccup:80"}', values: 0x18 5x10}
       - {series: 'stagecache_rule_errors_total{site="a/faulty"}', values: 0+1x30}
       - {series: 'stagecache_rule_errors_total{site="a/once"}', values: 0x16 1x10}
     alert_rule_test:
@@ -31,6 +33,7 @@ tests:
           - {labels: '{alertname="StagecacheServerErrors",site="a/failing"}', value: 1}
           - {labels: '{alertname="StagecacheEndpointDetained",site="a/b",endpoint="sick:80"}', value: 1}
           - {labels: '{alertname="StagecacheAllEndpointsDetained",site="a/down"}', value: 1}
+          - {labels: '{alertname="StagecacheOriginRequestsShed",site="a/b",endpoint="hung:80"}', value: 1}
           - {labels: '{alertname="StagecacheRuleErrors",site="a/faulty"}', value: 1}
 
   - name: one proxy and the operator are unwell; another proxy was so for a moment
