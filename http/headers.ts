@@ -52,7 +52,7 @@ export class HeaderList {
 
   /** Appends names and values, given in turn. */
   add(...raw: string[]): HeaderList {
-    return new HeaderList([...this.raw, ...raw]);
+    return new HeaderList(this.raw.concat(raw));
   }
 
   /** Replaces every line of a field. Here alone the name may have any case, which is kept. */
@@ -76,6 +76,17 @@ export class HeaderList {
       if (keep(name.toLowerCase(), value)) raw.push(name, value);
     }
     return raw.length === this.raw.length ? this : new HeaderList(raw);
+  }
+
+  /** Drops every line of these fields, and appends names and values, in one pass that allocates one array. */
+  without(names: FieldNames, ...added: string[]): HeaderList {
+    const raw: string[] = [];
+    for (let at = 0; at < this.raw.length; at += 2) {
+      const name = this.raw[at] as string;
+      if (!names.has(name)) raw.push(name, this.raw[at + 1] as string);
+    }
+    for (const text of added) raw.push(text);
+    return new HeaderList(raw);
   }
 
   *[Symbol.iterator](): Generator<[name: string, value: string]> {
@@ -105,6 +116,20 @@ function sameLetters(candidate: string, lower: string): boolean {
   return true;
 }
 
+/** Some names in lower case, among which a name in any case is found without allocating. */
+export class FieldNames {
+  readonly #byLength: string[][] = Array.from({ length: 32 }, () => []);
+
+  constructor(names: Iterable<string>) {
+    for (const name of names) this.#byLength[name.length % 32]?.push(name);
+  }
+
+  has(candidate: string): boolean {
+    for (const name of this.#byLength[candidate.length % 32] as string[]) if (sameName(candidate, name)) return true;
+    return false;
+  }
+}
+
 export const hopByHop: ReadonlySet<string> = new Set([
   "connection",
   "keep-alive",
@@ -114,10 +139,11 @@ export const hopByHop: ReadonlySet<string> = new Set([
   "transfer-encoding",
   "upgrade",
 ]);
+const hopByHopNames = new FieldNames(hopByHop);
 
 /** Drops the fields that describe one connection (RFC 9110 §7.6.1), and `Trailer`, since trailers are not passed on. */
 export function endToEnd(headers: HeaderList): HeaderList {
-  return withoutConnectionOptions(headers).filter((name) => !hopByHop.has(name));
+  return withoutConnectionOptions(headers).without(hopByHopNames);
 }
 
 /** Drops the fields that `Connection` names, and their names from it, so that it cannot drop a field added later. */

@@ -1,4 +1,4 @@
-import { endToEnd, listMembers } from "../../http/headers.ts";
+import { FieldNames, hopByHop, listMembers, withoutConnectionOptions } from "../../http/headers.ts";
 import type { RequestHead } from "../../http/message.ts";
 
 /** The request as the origin-request stage finds it: without hop-by-hop fields, and saying whom it is for. */
@@ -9,26 +9,34 @@ export function forwarded(request: RequestHead, received: RequestHead): RequestH
   // The cache key has the host's normal form, so the origin must answer for that, and for no other spelling.
   const sentHost = request.headers.get("host");
   const host = sentHost === undefined || sentHost === received.headers.get("host") ? authority : sentHost;
-  const kept = endToEnd(request.headers).filter((name) => !replaced.has(name) && (believed || name !== "forwarded"));
-  const headers = kept.add(
-    ...["Host", host],
-    ...["X-Forwarded-For", client.forwardedFor ?? client.ip],
-    ...["X-Forwarded-Proto", scheme],
-    ...["X-Forwarded-Host", authority],
-    ...["Via", `${httpVersion === "2.0" ? "2" : httpVersion} stagecache`],
+  const headers = withoutConnectionOptions(request.headers).without(
+    believed ? replaced : replacedForStranger,
+    "Host",
+    host,
+    "X-Forwarded-For",
+    client.forwardedFor ?? client.ip,
+    "X-Forwarded-Proto",
+    scheme,
+    "X-Forwarded-Host",
+    authority,
+    "Via",
+    httpVersion === "1.1" ? "1.1 stagecache" : `${httpVersion === "2.0" ? "2" : httpVersion} stagecache`,
   );
   return { ...request, headers };
 }
 
 // The listener has met `Expect` itself, and `Proxy-Authorization` is meant for a proxy.
-const replaced = new Set([
+const dropped = [
+  ...hopByHop,
   "host",
   "x-forwarded-for",
   "x-forwarded-proto",
   "x-forwarded-host",
   "expect",
   "proxy-authorization",
-]);
+];
+const replaced = new FieldNames(dropped);
+const replacedForStranger = new FieldNames([...dropped, "forwarded"]);
 
 /** Adds this CDN to `CDN-Loop` (RFC 8586). It builds on what the client sent, so that no rule can change the field. */
 export function withLoopGuard(request: RequestHead, received: RequestHead, cdnId: string): RequestHead {
