@@ -169,3 +169,32 @@ test("a stored Location gets the host of each client that shares it", async () =
   const hit = await edge.get("/old", { headers: { host: "other.test:8080" } });
   expect(hit).toMatchObject({ cache: "hit", headers: { location: "http://other.test:8080/new" } });
 });
+
+test("a POST invalidates what its rewritten Location names", async () => {
+  const origin = await site({
+    "/form": to("http://app.internal/done"),
+    "/done": { headers: { "cache-control": "max-age=60" } },
+  });
+  const edge = await startEdge({ config: [sources({ endpoints: [origin.endpoint], "origin-host": "app.internal" })] });
+  await edge.get("/done");
+  expect((await edge.get("/done")).cache).toBe("hit");
+  await edge.request("POST", "/form");
+  expect((await edge.get("/done")).cache).not.toBe("hit");
+});
+
+test("a purge finds an object under the target of its redirect, and under what the origin-request stage made", async () => {
+  const origin = await startOrigin(({ url }) =>
+    url === "/latest" ? to("/v1") : { headers: { "cache-control": "max-age=60" } },
+  );
+  const cut = rule("origin-request", "req.uri.path *= '/session*'", { "request-transform": { uri: "/film.mp4" } });
+  const edge = await startEdge({ config: [sources(origin), cut] });
+  for (const [asked, purged] of [
+    ["/latest", "/v1"],
+    ["/session1/film.mp4", "/film.mp4"],
+  ] as const) {
+    await edge.get(asked);
+    expect((await edge.get(asked)).cache).toBe("hit");
+    await edge.invalidate({ type: "uri", selectors: [edge.uri(purged)], purge: true });
+    expect((await edge.get(asked)).cache).toBe("miss");
+  }
+});

@@ -121,3 +121,14 @@ test("rules can be tried out before they have a source", async () => {
   expect(alone.stdout).toMatch(/no source is configured.*GET \/video\/1\n.*502 Bad Gateway/s);
   expect(supposed.stdout).toMatch(/resp.status == 200 => false.*404 Not Found/s);
 });
+
+test("explain says whether a redirect is followed, and why, and shows the Location that the client gets", async () => {
+  const config = [sources({ endpoints: ["first.test"], "origin-host": "app.internal" })];
+  const redirect = ["--origin-status", "302", "--origin-header", "Location: http://app.internal/new", url];
+  const file = await explain(config, ...redirect);
+  expect(file.stdout).toContain("follow the redirect within the source");
+  expect(file.stdout).not.toContain("The client gets");
+  const page = await explain(config, "-H", "Accept: text/html", ...redirect);
+  expect(page.stdout).toContain("the redirect goes to the client: the request is a page load");
+  expect(page.stdout).toContain(`Location: http://${host}/new`);
+});

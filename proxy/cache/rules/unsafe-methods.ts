@@ -1,20 +1,20 @@
 import { type RequestHead, type ResponseHead, uriOf } from "../../../http/message.ts";
+import { isSafe } from "../../../http/methods.ts";
 import { withoutCmcd } from "../../../http/streaming.ts";
 import { parseAuthority, parseTarget } from "../../../http/uri.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
+import { rewriteLocation } from "../../../metadata/sources/location.ts";
 import type { Invalidation } from "../../store/invalidation.ts";
 import { responseDirectives } from "./directives.ts";
 import { explicitLifetime } from "./freshness.ts";
 import { parseGroups } from "./groups.ts";
 
-const safeMethods = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "QUERY", "PROPFIND", "REPORT", "SEARCH"]);
-
 /** What the response to a request invalidates: RFC 9111 §4.4, and RFC 9875 §3 for groups. */
 export function invalidationsBy({ request, received }: Exchange, { status, headers }: ResponseHead): Invalidation[] {
-  if (safeMethods.has(request.method)) return [];
+  if (isSafe(request.method)) return [];
   const invalidations: Invalidation[] = [];
   if (status >= 200 && status < 400) {
-    const named = [headers.get("location"), headers.get("content-location")];
+    const named = [rewriteLocation(headers, received).get("location"), headers.get("content-location")];
     // A rule may have set any Host, and another Site's objects are not this one's to invalidate.
     const bases = request.host === received.host ? [received, request] : [received];
     const uris = bases.flatMap((base) => [uriOf(withoutCmcd(base)), ...named.map((each) => resolveOwn(each, base))]);
