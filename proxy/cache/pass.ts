@@ -42,7 +42,7 @@ function forClient({ exchange, cache }: CacheRequest, response: EdgeResponse, { 
   const policy = withOverrides(exchange.policy, overrides);
   // A lifetime is for what can be read again, not for an upgrade or the result of a POST.
   const isRead = status >= 200 && (request.method === "GET" || request.method === "HEAD");
-  const headers = fieldsForClient(response, isRead ? policy : {});
+  const headers = fieldsForClient(response, isRead ? policy : { hideTags: policy.hideTags, grouping: policy.grouping });
   const offer = negotiable({ status, headers }, policy);
   const plain = { status, headers: offer === "compress" ? varyOnEncoding(headers) : headers, body };
   const coding = offer && status !== 304 ? codingFor(offer, request) : undefined;
