@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { host, sources, stagecache, startEdge, temporaryDirectory, token } from "../kit/index.ts";
+import { host, sources, spawnProxy, stagecache, startEdge, temporaryDirectory, token } from "../kit/index.ts";
 import { bodies, freeAddresses, keyFlags, startFleet, uri, versionedOrigin } from "./fleet.ts";
 
 test("stagecache invalidate sends each kind of event, and its exit status tells the outcome", async () => {
@@ -51,4 +51,19 @@ test("a proxy refuses peer flags that cannot work", async () => {
   await start("--peers", peers, ...(await keyFlags("\n"))).toThrow("the file holds no key");
   await start("--peers", peers, ...(await keyFlags(token))).toThrow("the peer key is also a client's token");
   await start("--token-file", join(await temporaryDirectory(), "absent")).toThrow("no such file");
+});
+
+test("only a proxy that has peers loads undici", async () => {
+  const config = sources(await versionedOrigin());
+  const isLoaded = "Symbol.for('undici.globalDispatcher.1') in globalThis";
+  const probe = encodeURIComponent(`process.on("exit", () => console.log(${isLoaded}))`);
+  const loads = async (flags: string[]) => {
+    const pod = await spawnProxy({ config, flags, env: { NODE_OPTIONS: `--import=data:text/javascript,${probe}` } });
+    await pod.get("/");
+    pod.signal("SIGTERM");
+    await pod.exited;
+    return pod.output.stdout.trim();
+  };
+  const peers = ["--peers", ...(await freeAddresses(1)), ...(await keyFlags())];
+  expect(await Promise.all([loads([]), loads(peers)])).toEqual(["false", "true"]);
 });
