@@ -27,6 +27,8 @@ export class Exchange {
   grant: Grant | undefined = undefined;
   /** Why the rate limit or the token check has refused the request. */
   refusal: RefusalReason | "rate-limit" | undefined = undefined;
+  /** The proxy made this request itself, on a hint that a client will. */
+  isPrefetch = false;
   /** The client's side, which holds the variables of both. */
   #clientSide: Exchange = this;
   #variables: Map<string, Value> | undefined = undefined;
@@ -64,6 +66,7 @@ export class Exchange {
     outbound.request = request;
     outbound.policy = this.policy;
     outbound.allowedBy = this.allowedBy;
+    outbound.isPrefetch = this.isPrefetch;
     outbound.#clientSide = this.#clientSide;
     return outbound;
   }

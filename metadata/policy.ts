@@ -9,6 +9,7 @@ import type { Exchange } from "./exchange.ts";
 import type { UriSigning } from "./signing/verifier.ts";
 import type { SourceSet } from "./sources/source.ts";
 import type { RuleGroup } from "./stages/rule.ts";
+import type { HintKind } from "./types/prefetch.ts";
 import type { SetVariable } from "./types/set-variable.ts";
 
 /**
@@ -73,6 +74,8 @@ export interface Policy {
   readonly purgeMethods?: { readonly allowFrom: AddressSet; readonly allowTokens: boolean };
   /** Stagecache.PurgeMethods: clients do not see the headers that list tags. */
   readonly hideTags?: boolean;
+  /** Stagecache.Prefetch. */
+  readonly prefetch?: readonly HintKind[];
 
   // Sources
 

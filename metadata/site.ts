@@ -16,6 +16,8 @@ export interface Site {
   readonly policies: readonly Policy[];
   /** Of every policy, since a token must be cut out before it is known which path the request is for. */
   readonly tokenLocations: readonly TokenLocation[];
+  /** Whether any of its policies names a hint to prefetch by. */
+  readonly prefetches: boolean;
   readonly resource?: SiteResource;
   /** PEM. */
   readonly tls?: { readonly certificate: string; readonly key: string };

@@ -8,8 +8,12 @@ import { clientResponseStage } from "../metadata/stages/run.ts";
 import { fallbackRedirect } from "../metadata/types/fallback-target.ts";
 import type { Cache } from "./cache/cache.ts";
 import { withExternalPolicy } from "./cache/client-head.ts";
+import { hideOriginAssist } from "./prefetch/origin-assist.ts";
+import type { Prefetcher } from "./prefetch/prefetcher.ts";
 import type { EdgeResponse } from "./response.ts";
 import type { Downstream, Upstream } from "./upstream/upstream.ts";
+
+type Pending = EdgeResponse | Promise<EdgeResponse>;
 
 /**
  * The way of one request:
@@ -25,21 +29,31 @@ export class Pipeline {
     /** False while this pod may have missed an invalidation. */
     private readonly mayUseCache: (time: number) => boolean,
     private readonly limiter?: RateLimiter,
+    private readonly prefetcher?: Prefetcher,
   ) {}
 
   /** A hit is answered without a promise. Throws or rejects with an EvaluationError when an expression fails. */
-  serve(exchange: Exchange, downstream: Downstream): EdgeResponse | Promise<EdgeResponse> {
+  serve(exchange: Exchange, downstream: Downstream): Pending {
     const refusal = admit(exchange, this.limiter);
     if (refusal) return { status: refusal.status, headers: refusal.headers, body: refusal.body, final: true };
     const served = this.obtain(exchange, downstream);
+    if (exchange.route.site.prefetches) return this.#deliverAndPrefetch(exchange, served);
     return served instanceof Promise ? deliverLater(exchange, served) : deliver(exchange, served);
   }
 
   /** The response as the client-response stage will find it. The owner of a shard stops here. */
-  obtain(exchange: Exchange, downstream: Downstream): EdgeResponse | Promise<EdgeResponse> {
+  obtain(exchange: Exchange, downstream: Downstream): Pending {
+    if (exchange.route.site.prefetches) this.prefetcher?.noteRequest(exchange);
     return this.mayUseCache(exchange.time)
       ? this.cache.serve(exchange, downstream, this.upstream)
       : this.cache.bypass(exchange, downstream, this.upstream);
+  }
+
+  #deliverAndPrefetch(exchange: Exchange, served: Pending): Pending {
+    if (served instanceof Promise) return served.then((obtained) => this.#deliverAndPrefetch(exchange, obtained));
+    const delivered = deliver(exchange, hideOriginAssist(served, exchange));
+    if (!delivered.final && delivered.status < 400) this.prefetcher?.follow(exchange, served);
+    return delivered;
   }
 }
 

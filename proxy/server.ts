@@ -19,6 +19,7 @@ import { RequestMetrics } from "./metrics/request-metrics.ts";
 import type { ProxyOptions, Services } from "./options.ts";
 import { Fleet } from "./peers/fleet.ts";
 import { Pipeline } from "./pipeline.ts";
+import { Prefetcher } from "./prefetch/prefetcher.ts";
 import { openStore } from "./store/open.ts";
 import { followAuthorities } from "./upstream/client/authorities.ts";
 import { Origin } from "./upstream/origin.ts";
@@ -106,13 +107,6 @@ async function openParts(options: ProxyOptions, services: Services, closers: Clo
   const fleet = closers.add(await Fleet.open(options, store, services));
   const requestMetrics = new RequestMetrics(services.metrics);
 
-  const onSnapshot = (snapshot: Snapshot): void => {
-    sources.configure(snapshot);
-    store.retainSites(snapshot.sites.map((site) => site.id));
-    requestMetrics.retain(snapshot.sites);
-  };
-  const configuration = await followConfiguration(options, onSnapshot, services, closers);
-
   const { storeSetCookie, honorClientCacheControl: honourClientCacheControl, sliceSize, maxStale } = options;
   const cache = new Cache(
     store,
@@ -122,17 +116,30 @@ async function openParts(options: ProxyOptions, services: Services, closers: Clo
   const cdnId = options.cdnId ?? defaultCdnId(options.peers);
   const origin = new Origin(sources, cdnId);
   const inSync = (time: number): boolean => fleet.inSync(time);
+  const upstream = fleet.sharded(origin);
+  const prefetcher = closers.add(new Prefetcher({ cache, origin, upstream, mayUseCache: inSync }, services));
+
+  const onSnapshot = (snapshot: Snapshot): void => {
+    sources.configure(snapshot);
+    store.retainSites(snapshot.sites.map((site) => site.id));
+    requestMetrics.retain(snapshot.sites);
+    prefetcher.configure(snapshot.sites);
+  };
+  const configuration = await followConfiguration(options, onSnapshot, services, closers);
 
   // As an object's owner, this pod asks the origin and no further peer.
-  const asOwner = new Pipeline(cache, origin, inSync);
+  const asOwner = new Pipeline(cache, origin, inSync, undefined, prefetcher);
   fleet.serveOwned((received, tokens) => {
     const route = configuration.snapshot.route(received);
     const exchange = route && openExchange(route, received, services.clock.now(), undefined, tokens);
     if (!exchange || admit(exchange)) return undefined;
-    return { exchange, serve: (downstream) => asOwner.obtain(exchange, downstream) };
+    return {
+      exchange,
+      serve: (downstream) => (exchange.isPrefetch ? prefetcher.accept(exchange) : asOwner.obtain(exchange, downstream)),
+    };
   });
 
-  const pipeline = new Pipeline(cache, fleet.sharded(origin), inSync, new RateLimiter());
+  const pipeline = new Pipeline(cache, upstream, inSync, new RateLimiter(), prefetcher);
   return { configuration, pipeline, store, sources, fleet, requestMetrics, cdnId };
 }
 

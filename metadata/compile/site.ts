@@ -62,11 +62,13 @@ function compile(
   const hosts: string[] = [];
   const digest = createHash("sha256").update(text).digest("hex").slice(0, 16);
   const tokenLocations: TokenLocation[] = [];
-  const site: Site = { label, id, digest, hosts, policies: compilation.policies, tokenLocations, resource, tls };
+  const { policies } = compilation;
+  const site = { label, id, digest, hosts, policies, tokenLocations, prefetches: false, resource, tls };
   const trees = compileHosts(hostIndex, site, context);
   hosts.push(...trees.keys());
   const locations = verifiersOf(site).flatMap((verifier) => verifier.locations);
   tokenLocations.push(...new Map(locations.map((place) => [`${place.in} ${place.name}`, place])).values());
+  site.prefetches = policies.some((policy) => policy.prefetch?.length);
   compilation.warnOfUnsetVariables();
   // The operator has tried the certificate of a Site that it published.
   const fault = tls && !resource && certificateFault(tls.certificate, tls.key);

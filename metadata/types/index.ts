@@ -33,5 +33,6 @@ export { cacheBypassPolicy } from "./cache-bypass-policy.ts";
 export { cachePolicy, negativeCachePolicy } from "./cache-policy.ts";
 export { computedCacheKey } from "./computed-cache-key.ts";
 export { grouping, groupingExtended } from "./grouping.ts";
+export { prefetch } from "./prefetch.ts";
 export { purgeMethods } from "./purge-methods.ts";
 export { staleContentCachePolicy } from "./stale-content-cache-policy.ts";

@@ -30,6 +30,7 @@ export function admit(fetch: Fetch, sent: RequestHead, received: Received): Cach
   const { leader } = fetch;
   const { response } = received.result;
   if (sent.method === "HEAD") return "head";
+  if (leader.exchange.isPrefetch && Math.max(response.status, received.head.status) >= 400) return "prefetch";
   // Whatever status a rule gives it, the answer to one request's condition is not the object.
   if (received.head.status !== response.status && [304, 412, 416].includes(response.status)) return "status";
   const validators = validatorsOf(response.headers);

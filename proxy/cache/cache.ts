@@ -9,9 +9,9 @@ import { SlicedBody } from "./body/sliced-body.ts";
 import { bypass, type Invalidate } from "./bypass.ts";
 import { Collapser } from "./collapse.ts";
 import { Compressor } from "./compression/compressor.ts";
-import { deliverStored } from "./deliver.ts";
+import { deliverStored, hasPortion } from "./deliver.ts";
 import { ExpiringKeys } from "./expiring-keys.ts";
-import { ageOf, type CacheStore, isFresh, metadataVersion, type Stored } from "./object.ts";
+import { ageOf, type CacheStore, isFresh, metadataVersion, type Stored, withBody } from "./object.ts";
 import { type CacheContext, type KeyedRequest, keyed, mayAnswer } from "./request.ts";
 import { type Directives, parseDirectives } from "./rules/directives.ts";
 import { clientWish } from "./rules/freshness.ts";
@@ -33,6 +33,9 @@ export interface CacheOptions {
 
 const defaultSliceSize = 2 ** 20;
 const defaultMaxStale = 86_400;
+
+/** `present`: all the bytes that are asked for are stored and fresh, or are on their way. */
+export type Presence = "present" | "absent" | "uncacheable";
 
 type Pending = EdgeResponse | Promise<EdgeResponse>;
 
@@ -73,9 +76,7 @@ export class Cache {
 
     const request = keyed(this.#context, exchange, downstream, upstream);
     exchange.trace?.note("cache", `key: ${request.key}`);
-    const found = this.#context.store.lookup(exchange.route.site.id, request.key, request.sentUri, request.uri);
-    // What a later release has left on disk is fetched anew.
-    const variants = found.every(isReadable) ? found : found.filter(isReadable);
+    const variants = this.#lookup(request);
     const stored = selectVariant(variants, headers);
     if (stored && mayAnswer(stored.metadata, request)) return this.#serveStored(request, stored, asked);
     const reason = !stored && variants.length > 0 ? "vary-miss" : "uri-miss";
@@ -88,6 +89,30 @@ export class Cache {
    */
   bypass(exchange: Exchange, downstream: Downstream, upstream: Upstream, mayStore = false): Promise<EdgeResponse> {
     return bypass({ cache: this.#context, exchange, downstream, upstream }, mayStore, this.options.onInvalidation);
+  }
+
+  /** What `serve` would find for a GET. It fetches nothing, and counts as no use of the object. */
+  presenceOf(exchange: Exchange, downstream: Downstream, upstream: Upstream): Presence {
+    if (exchange.policy.bypassCache || exchange.request.method !== "GET") return "uncacheable";
+    const request = keyed(this.#context, exchange, downstream, upstream);
+    const variants = this.#lookup(request);
+    const stored = selectVariant(variants, request.head.headers);
+    const now = this.#context.clock.now();
+    const isUsable = stored && mayAnswer(stored.metadata, request) && !stored.marked && isFresh(stored.metadata, now);
+    const fetch = isUsable ? undefined : this.#collapser.peek(request, (stored ?? variants[0])?.metadata.vary);
+    if (fetch === "pass") return "uncacheable";
+    const object = isUsable ? withBody(stored, SlicedBody.of(stored, this.#context)) : fetch?.object;
+    return (object ? hasPortion(request, object, now) : fetch) ? "present" : "absent";
+  }
+
+  get sliceSize(): number {
+    return this.#context.sliceSize;
+  }
+
+  #lookup({ exchange, key, sentUri, uri }: KeyedRequest): readonly Stored[] {
+    const found = this.#context.store.lookup(exchange.route.site.id, key, sentUri, uri);
+    // What a later release has left on disk is fetched anew.
+    return found.every(isReadable) ? found : found.filter(isReadable);
   }
 
   #serveStored(request: KeyedRequest, stored: Stored, asked: Directives | undefined): Pending {

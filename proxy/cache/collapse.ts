@@ -50,6 +50,12 @@ export class Collapser {
     return (reshaped && (await reshaped)) ?? (await this.#lead(key, request, miss, "as-sent")) ?? incomplete();
   }
 
+  /** The fetch that a miss would join, or `pass` when its response is not expected to be stored. */
+  peek(request: KeyedRequest, vary: Vary): Fetch | "pass" | undefined {
+    const key = fetchKey(request, vary);
+    return this.#isPass(key, request) ? "pass" : this.#shared.get(key)?.fetch;
+  }
+
   /** Revalidates in the background, unless that is under way. */
   async refresh(client: KeyedRequest, stale: Stored): Promise<void> {
     const key = fetchKey(client, stale.metadata.vary);
@@ -74,13 +80,16 @@ export class Collapser {
 
   /** @param tried the fetch that the request has last waited for in vain */
   #collapse(key: string, request: KeyedRequest, miss: Miss, waits: number, tried: Fetch | undefined): Answering {
-    const { head, cache } = request;
-    const isPass = this.#hitForPass.has(key, cache.clock.now()) || (head.headers.has("range") && isUnsliced(request));
-    const mayShare = !isPass && waits < mostWaits;
+    const mayShare = !this.#isPass(key, request) && waits < mostWaits;
     const shared = mayShare ? this.#joinable(key, request, miss) : undefined;
     if (shared && shared.fetch !== tried) return this.#wait(shared, request, miss, waits);
-    if (mayShare && head.method === "GET") return this.#lead(key, request, miss, "shared");
+    if (mayShare && request.head.method === "GET") return this.#lead(key, request, miss, "shared");
     return miss.stale && this.#lead(key, request, miss, "alone");
+  }
+
+  #isPass(key: string, request: KeyedRequest): boolean {
+    const { head, cache } = request;
+    return this.#hitForPass.has(key, cache.clock.now()) || (head.headers.has("range") && isUnsliced(request));
   }
 
   #joinable(key: string, request: KeyedRequest, { reason }: Miss): SharedFetch | undefined {
@@ -130,9 +139,11 @@ export class Collapser {
     const response = await answerFrom(fetch, request, miss);
     if (response || request.downstream.cancellation.cancelled) return response;
     // An object of another variant or range, or from before an invalidation, leaves others with the same need.
+    // So does the error of a prefetch, which a client's own fetch may store.
     const { object } = fetch;
     const key = fetchKey(request, object ? object.metadata.vary : miss.vary);
-    return this.#collapse(key, request, miss, object ? waits + 1 : mostWaits, fetch);
+    const isWorthSharing = object !== undefined || fetch.leader.exchange.isPrefetch;
+    return this.#collapse(key, request, miss, isWorthSharing ? waits + 1 : mostWaits, fetch);
   }
 
   #learn(key: string, { cache }: KeyedRequest, outcome: FetchOutcome): void {
@@ -151,7 +162,7 @@ function fetchKey(request: KeyedRequest, vary: Vary): string {
 }
 
 /** They are about one request or one moment, and say nothing of the next response. */
-const passingRefusals: ReadonlySet<Refusal> = new Set(["status", "head", "partial", "memory"]);
+const passingRefusals: ReadonlySet<Refusal> = new Set(["status", "head", "prefetch", "partial", "memory"]);
 
 function foretellsUnshared(outcome: FetchOutcome): boolean {
   if (outcome.kind === "failed") return false;

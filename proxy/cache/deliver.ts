@@ -62,11 +62,20 @@ function offerOf(request: KeyedRequest, object: CachedObject, status: CacheStatu
   // A range counts the bytes as they are stored, so a client that cannot read those gets the whole.
   const asked = coding ? { ...request.head, headers: request.head.headers.delete("range") } : request.head;
   const portion = portionOf(asked, object.head, body.length, now);
-  const wanted = portion.kind === "ranges" ? portion.ranges : portion.kind === "whole" ? [everything] : [];
-  if (status === hit && asked.method !== "HEAD" && wanted.some((range) => body.lacks(range))) {
+  if (status === hit && asked.method !== "HEAD" && lacksPortion(body, portion)) {
     head = clientHead(request, object, partialHit, now, undefined);
   }
   return { request, object, head, coding, portion };
+}
+
+/** Whether the request could be answered without another fetch. */
+export function hasPortion(request: KeyedRequest, { head, body }: CachedObject, now: number): boolean {
+  return !lacksPortion(body, portionOf(request.head, head, body.length, now));
+}
+
+function lacksPortion(body: SlicedBody, portion: Portion): boolean {
+  const wanted = portion.kind === "ranges" ? portion.ranges : portion.kind === "whole" ? [everything] : [];
+  return wanted.some((range) => body.lacks(range));
 }
 
 function respond(offer: Offer): Delivered {

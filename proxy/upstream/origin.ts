@@ -1,6 +1,7 @@
 import { type RequestHead, type ResponseHead, uriOf } from "../../http/message.ts";
 import type { Exchange } from "../../metadata/exchange.ts";
 import { originRequestStage, originResponseStage } from "../../metadata/stages/run.ts";
+import { offerOriginAssist } from "../prefetch/origin-assist.ts";
 import { forwarded, withLoopGuard } from "./forwarding.ts";
 import type { Sources } from "./sources/sources.ts";
 import type { Downstream, Final, Staged, Upstream, UpstreamResult } from "./upstream.ts";
@@ -13,7 +14,7 @@ export class Origin implements Upstream {
   ) {}
 
   async fetch(exchange: Exchange, request: RequestHead, downstream: Downstream): Promise<UpstreamResult> {
-    const outbound = exchange.towardsOrigin(forwarded(request, exchange.received));
+    const outbound = exchange.towardsOrigin(offerOriginAssist(forwarded(request, exchange.received), exchange));
     const synthetic = originRequestStage(outbound);
     if (synthetic) return { kind: "final", response: synthetic };
 

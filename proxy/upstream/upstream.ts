@@ -12,6 +12,8 @@ export interface Upstream {
    * @param request the exchange's request, with the validators and the range that the cache wants
    */
   fetch(exchange: Exchange, request: RequestHead, downstream: Downstream): Promise<UpstreamResult>;
+  /** Has the peer that owns the object carry out a prefetch. False when that is left to this pod. */
+  delegate?(prefetch: Exchange, downstream: Downstream): Promise<boolean>;
 }
 
 /** Whoever waits for a response, beyond the head of the request: a client, a peer, or the cache on their behalf. */

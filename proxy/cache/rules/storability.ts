@@ -37,6 +37,7 @@ export const refusals = {
   redirect: "a redirect on the way to it may not be stored",
   "redirect-credentials": "a redirect on the way to it may depend on the request's Cookie or Authorization",
   head: "it answers a HEAD",
+  prefetch: "it is an error, and a prefetch may have come too early",
   owner: "the peer that owns it has not stored it",
   partial: "it is a range that does not fill whole slices",
   memory: "too many bodies are arriving at once",

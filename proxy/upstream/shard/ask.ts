@@ -47,6 +47,7 @@ export async function askOwner(
         variables: [...exchange.variables()],
         positions,
         framed: true,
+        prefetch: exchange.isPrefetch || undefined,
       },
       cancellation,
       onInterim: (interim) => {

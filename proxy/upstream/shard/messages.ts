@@ -51,6 +51,8 @@ export const fetchRequest = z.object({
   positions: z.array(position),
   /** The asker reads a body in frames (frames.ts). Release 0.1.0 does not. */
   framed: z.boolean().optional(),
+  /** No client waits: the owner answers at once, and then fetches the object for its own cache. */
+  prefetch: z.boolean().optional(),
 });
 export type FetchRequest = z.infer<typeof fetchRequest>;
 

@@ -88,6 +88,7 @@ export class Owner {
 
     // What the stage did in the asking pod counts. It was run here only to find the policy.
     exchange.request = request;
+    exchange.isPrefetch = message.prefetch === true;
     for (const [name, value] of variables) exchange.setVariable(name, value);
     const served = await admitted.serve(downstream);
     const { status, headers, body, cache = "none", final = false, unavailable, decision: verdict } = served;

@@ -85,6 +85,14 @@ export class Sharded implements Upstream {
     return this.origin.fetch(exchange, request, downstream);
   }
 
+  async delegate(exchange: Exchange, downstream: Downstream): Promise<boolean> {
+    const { membership } = this.parts;
+    const owner = ownerOf(objectKey(exchange), membership.info, membership.peerList.members(this.services.clock.now()));
+    const answer = owner && (await this.#ask(owner, { exchange, request: exchange.request, downstream }));
+    if (typeof answer === "object") answer.body.cancel();
+    return typeof answer === "object";
+  }
+
   /** Counts a fetch, and says whether the object is asked for often enough to keep a copy beside the owner's. */
   #isHot(hash: number, now: number): boolean {
     const known = this.#popularity.get(hash);

@@ -137,6 +137,7 @@ export class Attempt {
     this.#state.stats.countResponse(status);
     // So an origin answers a player that asks for a part too far ahead, or one that does not come in time.
     if ((status === 400 || status === 503) && isBlockingReload(this.#request)) return;
+    if (status >= 400 && status < 500 && this.shared.outbound.isPrefetch) return;
     this.#state.observe(this.step.source, { kind: "response", status });
   }
 
