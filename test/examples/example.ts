@@ -19,14 +19,18 @@ export async function serve(text: string, origins: StandIns) {
   const config = await withStandIns(text, origins);
   const edge = inCluster ? await onTheFleet(config) : await startEdge({ config });
 
-  async function request(method: string, url: string, options: RequestOptions = {}) {
+  function begin(method: string, url: string, options: RequestOptions = {}) {
     const { host, pathname, search } = new URL(url);
     const headers = { host, ...options.headers };
-    return read(await open(edge.address, method, pathname + search, { ...options, headers }));
+    return open(edge.address, method, pathname + search, { ...options, headers });
   }
+  const request = async (method: string, url: string, options?: RequestOptions) =>
+    read(await begin(method, url, options));
 
   return {
     request,
+    /** Gives the response as soon as its head has come. */
+    open: (url: string, headers = {}) => begin("GET", url, { headers }),
     get: (url: string, headers = {}) => request("GET", url, { headers }),
     invalidate: (event: object) => edge.invalidate(event),
     /** Time passes by itself in the cluster, so poll for whatever should follow. */
@@ -42,7 +46,7 @@ async function onTheFleet(manifests: string) {
 }
 
 /** Fails on an endpoint with no stand-in, so that no host of an example is ever dialled. */
-async function withStandIns(text: string, origins: StandIns) {
+export async function withStandIns(text: string, origins: StandIns) {
   const endpoints = new Map<string, string>();
   for (const [name, origin] of Object.entries(origins)) {
     endpoints.set(name, inCluster ? await exposeToPods(origin) : origin.endpoint);
