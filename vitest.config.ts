@@ -3,6 +3,8 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   test: {
     exclude: ["**/node_modules/**", "dist/**", "test/{cluster,browser,package,programs}/**"],
+    // Released buffers are overwritten, so that a missing `retain` fails a test. See http/buffers.ts.
+    env: { STAGECACHE_CHECK_BUFFERS: "1" },
     globalSetup: "test/kit/build.ts",
     // Tests mostly wait, so every core gets a worker.
     maxWorkers: "100%",

@@ -2,7 +2,6 @@ import type { Command } from "commander";
 import { systemClock } from "../io/clock.ts";
 import type { LogLevel } from "../io/log.ts";
 import type { ProxyOptions } from "../proxy/options.ts";
-import { paceCollector } from "../proxy/store/memory/collector.ts";
 import { logLevelOption, option, parseSeconds } from "./options.ts";
 import { addProxyFlags, checkProxyFlags } from "./proxy-flags.ts";
 import { stopSignal } from "./signals.ts";
@@ -35,7 +34,6 @@ async function runProxy(flags: ProxyFlags): Promise<void> {
   const options = checkProxyFlags(flags);
   // Before the slow imports: a container's first process loses a signal that it has no handler for.
   const stop = stopSignal();
-  paceCollector(options.cacheMemory);
   const [{ createLog }, { startProxy }] = await Promise.all([import("../io/log.ts"), import("../proxy/server.ts")]);
   const proxy = await startProxy(options, { clock: systemClock, log: createLog(flags.logLevel) });
   proxy.metrics.watchProcess();

@@ -12,6 +12,6 @@ export default defineConfig({
     ...base.test,
     exclude: [],
     include: ["test/{browser,package,programs}/**/*.test.ts"],
-    env: { PATH: process.env.PATH + delimiter + programs },
+    env: { ...base.test?.env, PATH: process.env.PATH + delimiter + programs },
   },
 });

@@ -15,6 +15,8 @@ process.on("SIGINT", () => process.exit(130)).on("SIGTERM", () => process.exit(1
 export interface Server {
   readonly port: number;
   readonly pid: number;
+  /** The end of what it has written to standard error. */
+  output(): string;
   stop(): Promise<void>;
 }
 
@@ -36,7 +38,7 @@ export async function startServer(core: number, command: string[], port: number,
     child.kill();
     await exited;
   };
-  return { port, pid: child.pid as number, stop };
+  return { port, pid: child.pid as number, output: () => output, stop };
 }
 
 async function answers(url: string): Promise<boolean> {

@@ -24,6 +24,10 @@ export interface PatternSelection {
   readonly contentType?: string | undefined;
 }
 
+export function groupsIn(selection: Selection): readonly string[] | undefined {
+  return selection.type === "group" || selection.type === "pattern" ? selection.groups : undefined;
+}
+
 export type Invalidation = Selection & {
   /** Remove the responses, from disk too, rather than mark them for revalidation. */
   readonly purge: boolean;

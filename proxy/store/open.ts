@@ -1,14 +1,13 @@
 import { setTimeout } from "node:timers/promises";
 import type { Metrics } from "../metrics/metrics.ts";
 import type { Services } from "../options.ts";
+import { Background } from "./background.ts";
 import { Disk, type DiskOptions } from "./disk/disk.ts";
-import { openFolder } from "./disk/folder.ts";
+import { openFolder } from "./disk/files.ts";
 import { DiskHealth } from "./disk/health.ts";
 import { restore } from "./disk/restore.ts";
 import { History } from "./events/history.ts";
 import { Invalidator } from "./events/invalidator.ts";
-import { heapAllowance } from "./memory/heap.ts";
-import { Slicer } from "./slicer.ts";
 import type { Store, StoreOptions } from "./store.ts";
 import { TieredStore } from "./tiered-store.ts";
 import { Tiers } from "./tiers.ts";
@@ -21,25 +20,15 @@ export async function openStore<Metadata, Derived>(
   { memoryBytes, directory, diskBytes: limit = defaultDiskBytes, loadTimeoutMs = defaultLoadTimeoutMs }: StoreOptions,
   services: Services,
 ): Promise<Store<Metadata, Derived>> {
-  const heapBytes = heapAllowance();
-  const indexBytes = Math.min(memoryBytes, heapBytes);
-  const disk = directory === undefined ? undefined : await openDisk({ directory, limit, indexBytes }, services);
+  const disk =
+    directory === undefined ? undefined : await openDisk({ directory, limit, indexBytes: memoryBytes }, services);
   const evictions = services.metrics.counter("stagecache_store_evictions_total", "Evictions from memory.", []).of({});
-  const onHeapFull = (): void =>
-    services.log.warn(
-      { heapBytes: Math.round(heapBytes) },
-      "the cache's index has filled its share of Node's heap, so objects are evicted early: raise --max-old-space-size in NODE_OPTIONS",
-    );
-  const tiers = new Tiers({ bytes: memoryBytes, heapBytes, onHeapFull }, disk, evictions);
-  const slicer = new Slicer();
-  const loaded = disk ? restore(disk, tiers, slicer) : Promise.resolve();
+  const background = new Background();
+  const tiers = new Tiers(memoryBytes, disk, background, evictions);
+  const loaded = disk ? restore(disk, tiers, background) : Promise.resolve();
   const history = new History(Math.min(Math.max(memoryBytes / 64, 1 << 20), 8 << 20));
-  const store = new TieredStore<Metadata, Derived>(
-    tiers,
-    history,
-    new Invalidator(tiers, history, slicer, loaded),
-    services.budget,
-  );
+  const invalidator = new Invalidator(tiers, history, background, loaded);
+  const store = new TieredStore<Metadata, Derived>(tiers, history, invalidator, services.budget);
   exportMetrics(store, tiers, services.metrics);
   await Promise.race([loaded, setTimeout(loadTimeoutMs, undefined, { ref: false })]);
   return store;
@@ -57,7 +46,7 @@ function exportMetrics(store: Pick<Store, "statistics">, tiers: Tiers, metrics: 
   };
   metrics.gauge("stagecache_store_bytes", "Bytes in use in each tier.", ["tier"], () => byTier("bytes"));
   metrics.gauge("stagecache_store_limit_bytes", "The size of each tier.", ["tier"], () => byTier("limit"));
-  metrics.gauge("stagecache_store_objects", "Stored responses.", [], () => [[{}, tiers.catalog.size]]);
+  metrics.gauge("stagecache_store_objects", "Stored responses.", [], () => [[{}, tiers.objects.size]]);
   metrics.gauge("stagecache_disk_failing", "1 while the disk cache cannot be written.", [], () =>
     tiers.disk ? [[{}, Number(tiers.disk.state === "failing")]] : [],
   );

@@ -1,59 +1,70 @@
 import { randomInt } from "node:crypto";
 import type { Budget } from "../memory/budget.ts";
-import { Entry, none } from "./entry.ts";
 import type { History } from "./events/history.ts";
 import type { Invalidator } from "./events/invalidator.ts";
-import { nameless, withGroups, withUri } from "./index/names.ts";
+import { type ObjectIndex, unmarked } from "./index/objects.ts";
+import { secondaryKeysOf, urisOf, withGroups, withUri } from "./index/secondary-keys.ts";
+import { hashOf, noRow, type Row } from "./index/table.ts";
 import { comparable } from "./index/uris.ts";
 import type { Invalidation, Selection } from "./invalidation.ts";
-import { addWeight } from "./memory/queue.ts";
-import { ownBuffer, ownString } from "./memory/sizes.ts";
+import type { Memory } from "./memory.ts";
+import { decodeHead, encodeHead, ParsedObject } from "./parsed-object.ts";
 import type { Description, InvalidationEpoch, NewObject, PartName, Store, StoreStatistics } from "./store.ts";
 import { maxVariants, type Tiers } from "./tiers.ts";
-import { pack, View } from "./view.ts";
 
-/** The store's front: it settles an entry before each use, and makes room after each change. */
+/** The store's front: it applies pending invalidations to an object before each use, and makes room after each change. */
 export class TieredStore<Metadata, Derived> implements Store<Metadata, Derived> {
   /** Starts anywhere, so that it does not meet the ids that earlier runs have left on disk. */
-  #lastId = randomInt(2 ** 48 - 1);
+  #lastId = 1 + randomInt(2 ** 48 - 1);
   #uses = 0;
   #siteIds: ReadonlySet<string> = new Set();
+  readonly #objects: ObjectIndex;
+  readonly #memory: Memory;
 
   constructor(
     private readonly tiers: Tiers,
     private readonly history: History,
     private readonly invalidator: Invalidator,
     private readonly budget: Budget,
-  ) {}
-
-  get capacity(): number {
-    return Math.max(this.tiers.memory.limit, this.tiers.disk?.limit ?? 0);
+  ) {
+    this.#objects = tiers.objects;
+    this.#memory = tiers.memory;
   }
 
-  lookup(siteId: string, key: string, sentUri: string, rewrittenUri: string): readonly View<Metadata, Derived>[] {
-    let found: readonly View<Metadata, Derived>[] = none;
-    for (let entry = this.tiers.catalog.latest(key), next: Entry | undefined; entry; entry = next) {
-      next = entry.next;
-      if (entry.siteId !== siteId) continue;
-      this.invalidator.settle(entry);
-      if (sentUri !== key || !entry.names.keyIsUri) this.#addUri(entry, sentUri);
-      if (rewrittenUri !== sentUri) this.#addUri(entry, rewrittenUri);
-      if (!entry.gone) found = found === none ? [this.#viewOf(entry)] : found.concat(this.#viewOf(entry));
+  get capacity(): number {
+    return Math.max(this.#memory.limit, this.tiers.disk?.limit ?? 0);
+  }
+
+  lookup(siteId: string, key: string, sentUri: string, rewrittenUri: string): ParsedObject<Metadata, Derived>[] {
+    const found: ParsedObject<Metadata, Derived>[] = [];
+    const hash = hashOf(key);
+    for (let row = this.#objects.find(hash), next: Row; row !== noRow; row = next) {
+      next = this.#objects.find(hash, row);
+      const object = this.#parsed(row);
+      if (object.key !== key || object.siteId !== siteId) continue;
+      this.invalidator.applyPending(row);
+      if (sentUri !== key || !object.secondaryKeys.keyIsUri) this.#addUri(object, sentUri);
+      if (rewrittenUri !== sentUri) this.#addUri(object, rewrittenUri);
+      if (this.#exists(object)) found.push(object);
     }
     return found;
   }
 
-  touch({ entry }: View<Metadata, Derived>): void {
-    entry.first.use();
-    entry.lastUsed = ++this.#uses;
-    // Looking up may have unpacked a head. Room for that is made only here, so that it is not made of this entry.
+  touch(object: ParsedObject<Metadata, Derived>): void {
+    if (!this.#exists(object)) return;
+    this.#memory.queues.use(this.#objects.firstPart.get(object.row));
+    this.#objects.lastUsed.set(object.row, ++this.#uses);
+    // Looking up may have parsed a head. Room for that is made only here, so that it is not made of this object.
     this.tiers.makeRoom();
   }
 
-  derive(view: View<Metadata, Derived>, derived: Derived, bytes: number): void {
-    addWeight(view, bytes - view.derivedBytes);
-    view.derived = derived;
-    view.derivedBytes = bytes;
+  derive(object: ParsedObject<Metadata, Derived>, derived: Derived, bytes: number): void {
+    object.derived = derived;
+    if (this.#memory.parsed.peek(object.row) === object) this.#memory.keepParsed(object, bytes);
+  }
+
+  isMarked(object: ParsedObject): boolean {
+    return !this.#survives(object) || this.#objects.markedAt.get(object.row) !== unmarked;
   }
 
   epoch(): InvalidationEpoch {
@@ -64,78 +75,86 @@ export class TieredStore<Metadata, Derived> implements Store<Metadata, Derived> 
     return this.history.effectSince(epoch, uris.map(comparable), groups) !== "none";
   }
 
-  add(epoch: InvalidationEpoch, object: NewObject<Metadata>): View<Metadata, Derived> | undefined {
+  add(epoch: InvalidationEpoch, object: NewObject<Metadata>): ParsedObject<Metadata, Derived> | undefined {
     const { siteId, key, variant, groups } = object;
+    const objects = this.#objects;
     const uris = object.uris.map(comparable);
     const effect = this.history.effectSince(epoch, uris, groups, { siteId, head: () => object.head });
     if (effect === "purge") return undefined;
-    const variants = this.tiers.catalog.variants(siteId, key);
-    const previous = variants.find((entry) => entry.variant === variant);
-    if (previous && previous.validated > epoch) return undefined;
+    const variants = objects.variants(siteId, key);
+    const previous = variants.find((other) => other.variant === variant)?.object ?? noRow;
+    if (previous !== noRow && objects.validated.get(previous) > epoch) return undefined;
 
-    const identity = { id: ++this.#lastId, siteId, key: ownString(key), variant: ownString(variant) };
-    const entry = new Entry(identity, pack(object), epoch);
-    entry.names = uris.reduce((names, uri) => withUri(names, key, uri), withGroups(nameless, groups));
-    entry.checked = this.history.sequence;
-    entry.markedAt = effect === "mark" ? this.history.sequence : undefined;
-    entry.lastUsed = ++this.#uses;
-    const displaced = previous ?? (variants.length >= maxVariants ? leastRecentlyUsed(variants) : undefined);
-    this.tiers.insert(entry, "latest");
-    this.tiers.memory.admit(entry, previous);
-    if (displaced) this.#remove(displaced);
+    const id = ++this.#lastId;
+    const identity = { siteId, key, variant, secondaryKeys: secondaryKeysOf(key, uris, groups) };
+    const row = this.tiers.insert(id, identity, encodeHead(object), "first");
+    objects.validated.set(row, epoch);
+    objects.checked.set(row, this.history.sequence);
+    if (effect === "mark") objects.markedAt.set(row, this.history.sequence);
+    objects.lastUsed.set(row, ++this.#uses);
+    this.#memory.queues.admit(objects.firstPart.get(row), previous && objects.firstPart.get(previous));
+    if (previous !== noRow) this.#remove(previous);
+    else if (variants.length >= maxVariants) this.#remove(this.#leastRecentlyUsed(variants));
     this.tiers.makeRoom();
-    return new View(entry, object.head, object.metadata, this.invalidator);
+    return new ParsedObject(row, id, identity, object, this);
   }
 
   update(
-    { entry }: View<Metadata, Derived>,
+    object: ParsedObject<Metadata, Derived>,
     epoch: InvalidationEpoch,
     description: Description<Metadata>,
-  ): View<Metadata, Derived> | undefined {
-    this.invalidator.settle(entry);
-    const effect = this.history.effectSince(epoch, entry.uris(), description.groups, entry);
-    this.invalidator.enforce(entry, effect, this.history.sequence);
-    if (entry.gone) return undefined;
-    if (entry.markedAt !== undefined && entry.markedAt <= epoch) entry.markedAt = undefined;
-    entry.validated = epoch;
-    this.tiers.memory.dropView(entry);
-    this.tiers.amend(entry, withGroups(entry.names, description.groups), pack(description));
+  ): ParsedObject<Metadata, Derived> | undefined {
+    if (!this.#survives(object)) return undefined;
+    const { row, id } = object;
+    const { siteId, key, variant, secondaryKeys } = this.tiers.identityOf(row);
+    const subject = this.tiers.subjectOf(row, object);
+    const effect = this.history.effectSince(epoch, urisOf(key, secondaryKeys), description.groups, subject);
+    this.invalidator.enforce(row, effect, this.history.sequence);
+    if (!this.#exists(object)) return undefined;
+
+    if (this.#objects.markedAt.get(row) <= epoch) this.#objects.markedAt.set(row, unmarked);
+    this.#objects.validated.set(row, epoch);
+    this.#memory.parsed.delete(row);
+    const identity = { siteId, key, variant, secondaryKeys: withGroups(secondaryKeys, description.groups) };
+    this.tiers.rewrite(row, identity, encodeHead(description), { reindex: identity.secondaryKeys !== secondaryKeys });
     this.tiers.makeRoom();
-    return new View(entry, description.head, description.metadata, this.invalidator);
+    return new ParsedObject(row, id, identity, description, this);
   }
 
-  remove({ entry }: View<Metadata, Derived>): void {
-    this.#remove(entry);
+  remove(object: ParsedObject<Metadata, Derived>): void {
+    if (this.#exists(object)) this.#remove(object.row);
   }
 
-  put({ entry }: View<Metadata, Derived>, name: PartName, bytes: Buffer): void {
-    this.invalidator.settle(entry);
-    if (!entry.gone) this.tiers.put(this.tiers.partOf(entry, name), ownBuffer(bytes));
+  put(object: ParsedObject<Metadata, Derived>, name: PartName, bytes: Buffer): void {
+    if (this.#survives(object)) this.tiers.put(this.tiers.partOf(object.row, name), bytes);
     this.tiers.makeRoom();
   }
 
-  has({ entry }: View<Metadata, Derived>, name: PartName): boolean {
-    const part = entry.part(name);
-    return part?.bytes !== undefined || part?.extent !== undefined;
+  has(object: ParsedObject<Metadata, Derived>, name: PartName): boolean {
+    const { parts } = this.tiers;
+    const part = this.#partOf(object, name);
+    return part !== noRow && (parts.bytes.has(part) || parts.extent.get(part) !== noRow);
   }
 
-  read({ entry }: View<Metadata, Derived>, name: PartName): Buffer | undefined {
-    const part = entry.part(name);
+  read(object: ParsedObject<Metadata, Derived>, name: PartName): Buffer | undefined {
+    const part = this.#partOf(object, name);
+    if (part === noRow) return undefined;
     // `touch` has counted the use of the first part.
-    if (name !== 0) part?.use();
-    return part?.bytes;
+    if (name !== 0) this.#memory.queues.use(part);
+    return this.tiers.parts.bytes.get(part);
   }
 
-  async load(view: View<Metadata, Derived>, name: PartName): Promise<Buffer | undefined> {
-    const part = view.entry.part(name);
-    const bytes = this.read(view, name) ?? (part && (await this.tiers.load(part)));
+  async load(object: ParsedObject<Metadata, Derived>, name: PartName): Promise<Buffer | undefined> {
+    const inMemory = this.read(object, name);
+    if (inMemory || !this.has(object, name)) return inMemory;
+    const bytes = await this.tiers.disk?.read(this.tiers.parts.extent.get(this.#partOf(object, name)));
     this.tiers.makeRoom();
     return bytes;
   }
 
   reserve(bytes: number): boolean {
     if (!this.budget.reserve(bytes)) return false;
-    if (!this.tiers.memory.reserve(bytes)) {
+    if (!this.#memory.reserve(bytes)) {
       this.budget.release(bytes);
       this.budget.countRefusal();
       return false;
@@ -145,7 +164,7 @@ export class TieredStore<Metadata, Derived> implements Store<Metadata, Derived> 
   }
 
   release(bytes: number): void {
-    this.tiers.memory.release(bytes);
+    this.#memory.release(bytes);
     this.budget.release(bytes);
   }
 
@@ -160,8 +179,8 @@ export class TieredStore<Metadata, Derived> implements Store<Metadata, Derived> 
   }
 
   async invalidateAll(): Promise<void> {
-    this.history.doubtAll();
-    await this.invalidator.applyWhere(() => true, "mark");
+    this.history.forgetAll();
+    await this.invalidator.ban(() => true, "mark");
     await this.tiers.disk?.commit({ scrub: false });
   }
 
@@ -169,13 +188,13 @@ export class TieredStore<Metadata, Derived> implements Store<Metadata, Derived> 
     const retained = new Set(siteIds);
     const gone = new Set([...this.#siteIds].filter((id) => !retained.has(id)));
     this.#siteIds = retained;
-    if (gone.size > 0) void this.invalidator.applyWhere((entry) => gone.has(entry.siteId), "purge");
+    if (gone.size > 0) void this.invalidator.ban(({ siteId }) => gone.has(siteId), "purge");
   }
 
   statistics(): StoreStatistics {
-    const { catalog, memory, disk } = this.tiers;
+    const { objects, memory, disk } = this.tiers;
     return {
-      objects: catalog.size,
+      objects: objects.size,
       memory: { bytes: memory.bytes, limit: memory.limit },
       ...(disk && { disk: { bytes: disk.bytes, limit: disk.limit, state: disk.state } }),
     };
@@ -185,29 +204,63 @@ export class TieredStore<Metadata, Derived> implements Store<Metadata, Derived> 
     await this.tiers.disk?.close();
   }
 
-  #viewOf(entry: Entry): View<Metadata, Derived> {
-    if (!entry.view) this.tiers.memory.holdView(View.unpack(entry, this.invalidator));
-    return entry.view as View<Metadata, Derived>;
+  #exists({ row, id }: ParsedObject): boolean {
+    return this.#objects.id.get(row) === id;
   }
 
-  #addUri(entry: Entry, written: string): void {
-    const { names, key } = entry;
+  /** Whether it exists once the pending invalidations have been applied to it. */
+  #survives(object: ParsedObject): boolean {
+    if (this.#exists(object)) this.invalidator.applyPending(object.row);
+    return this.#exists(object);
+  }
+
+  #partOf(object: ParsedObject, name: PartName): Row {
+    return this.#exists(object) ? this.tiers.parts.find(object.row, name) : noRow;
+  }
+
+  #parsed(row: Row): ParsedObject<Metadata, Derived> {
+    const memory = this.#memory;
+    const kept = memory.parsed.get(row);
+    if (kept) return kept as ParsedObject<Metadata, Derived>;
+    const objects = this.#objects;
+    const description = decodeHead<Metadata>(objects.headOf(row));
+    const object = new ParsedObject<Metadata, Derived>(
+      row,
+      objects.id.get(row),
+      objects.identityOf(row),
+      description,
+      this,
+    );
+    // One that is kept and not used again has displaced another, and costs the garbage collector more than it saved.
+    const usedLately = this.#uses - objects.lastUsed.get(row) <= memory.parsed.size;
+    if (usedLately || memory.hasRoomForParsed()) memory.keepParsed(object, 0);
+    return object;
+  }
+
+  #addUri(object: ParsedObject, written: string): void {
+    const { row, key, secondaryKeys } = object;
     const uri = comparable(written);
-    if (entry.gone || (uri === key ? names.keyIsUri : names.aliases.includes(uri))) return;
-    // An event for this URI could not find the entry at the time. It catches up here.
-    const effect = this.history.effectSince(entry.validated, [uri], names.groups, entry);
-    this.invalidator.enforce(entry, effect, this.history.sequence);
-    const widened = withUri(names, key, uri);
-    if (widened !== names && !entry.gone) this.tiers.amend(entry, widened, entry.packed);
+    if (!this.#exists(object) || (uri === key ? secondaryKeys.keyIsUri : secondaryKeys.aliases.includes(uri))) return;
+    // An event for this URI could not find the object at the time. It catches up here.
+    const subject = this.tiers.subjectOf(row, object);
+    const effect = this.history.effectSince(this.#objects.validated.get(row), [uri], secondaryKeys.groups, subject);
+    this.invalidator.enforce(row, effect, this.history.sequence);
+    object.secondaryKeys = withUri(secondaryKeys, key, uri);
+    if (object.secondaryKeys === secondaryKeys || !this.#exists(object)) return;
+    this.tiers.rewrite(row, object, this.#objects.headOf(row), { reindex: true });
+    // It has grown, and is counted anew when it is next parsed.
+    this.#memory.parsed.delete(row);
   }
 
-  #remove(entry: Entry): void {
-    // Settled first, so that the events under way still count it.
-    this.invalidator.settle(entry);
-    this.tiers.remove(entry);
+  #remove(row: Row): void {
+    // The events under way still count it.
+    this.invalidator.applyPending(row);
+    if (this.#objects.id.get(row) !== 0) this.tiers.remove(row);
   }
-}
 
-function leastRecentlyUsed(entries: readonly Entry[]): Entry {
-  return entries.reduce((least, entry) => (entry.lastUsed < least.lastUsed ? entry : least));
+  #leastRecentlyUsed(variants: readonly { object: Row }[]): Row {
+    const { lastUsed } = this.#objects;
+    return variants.reduce((least, other) => (lastUsed.get(other.object) < lastUsed.get(least.object) ? other : least))
+      .object;
+  }
 }

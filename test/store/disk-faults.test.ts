@@ -4,7 +4,7 @@ import { setTimeout } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
 import { temporaryDirectory } from "../kit/files.ts";
-import { filesIn, openShelf, textIn } from "./shelf.ts";
+import { filesIn, KiB, MiB, openShelf, origin, textIn } from "./shelf.ts";
 
 const paths = ["/a", "/b", "/c", "/d"];
 const bodyOf = (path: string) => `body of ${path};`.repeat(20);
@@ -131,4 +131,17 @@ test("an invalidation that cannot be made to last says so", async () => {
 
   await expect(shelf.purge("uri", "/a")).rejects.toThrow("the disk cache");
   expect(shelf.standing("/a")).toBe("absent");
+});
+
+test("a body that a purge overwrites while it is being read is never given as zeros", async () => {
+  const shelf = await openShelf({ directory: await temporaryDirectory(), memoryBytes: MiB });
+  const body = "x".repeat(100 * KiB);
+  const many = Array.from({ length: 200 }, (_, index) => `/${index}`);
+  for (const path of many) shelf.save(path, body);
+  for (const path of many) await shelf.hit(path);
+
+  const reads = Promise.all(many.map((path) => shelf.hit(path)));
+  await shelf.purge("origin", origin);
+
+  expect((await reads).filter((read) => read !== undefined && read !== body)).toEqual([]);
 });

@@ -1,3 +1,5 @@
+import { setImmediate } from "node:timers/promises";
+import fc from "fast-check";
 import { expect, test } from "vitest";
 import { described, openShelf, origin } from "./shelf.ts";
 
@@ -160,4 +162,49 @@ test("an event for a URI that this pod had not seen catches up when a client sen
 
   expect(standing("/a", { sentAs: "/a?campaign=autumn" })).toBe("valid");
   expect(standing("/a", { sentAs: "/a?campaign=spring" })).toBe("absent");
+});
+
+test("a prefix selects and counts exactly, at any depth and with aliases", async () => {
+  const segment = fc.constantFrom("/a", "/a", "/a", "/a", "/ab", "/");
+  const path = fc
+    .tuple(fc.array(segment, { minLength: 1, maxLength: 11 }), fc.constantFrom("", "", "?", "?q", "?q/r", "?q/"))
+    .map(([segments, query]) => segments.join("") + query);
+  const selects = (prefix: string, uri: string) =>
+    uri.startsWith(prefix) && (/\?|\/$/.test(prefix) || /^($|[/?])/.test(uri.slice(prefix.length)));
+  const { store, save } = await openShelf();
+  const objects = fc.sample(fc.array(path, { minLength: 1, maxLength: 3 }), { seed: 4, numRuns: 300 });
+  for (const [index, paths] of objects.entries())
+    save(`/key/${index}`, "", { uris: paths.map((path) => origin + path) });
+  const prefixes = [...new Set(fc.sample(path, { seed: 5, numRuns: 200 }))];
+
+  const counts = [];
+  for (const prefix of prefixes)
+    counts.push(...(await store.count({ type: "uri-prefix", selectors: [origin + prefix] })));
+
+  const selectedBy = (prefix: string) => objects.filter((paths) => paths.some((uri) => selects(prefix, uri))).length;
+  expect(counts).toEqual(prefixes.map(selectedBy));
+});
+
+test("a page is found by any of its thousand groups, and by none that a revalidation took away", async () => {
+  const { store, save } = await openShelf();
+  const groups = Array.from({ length: 1000 }, (_, index) => `product-${index}`);
+  const page = save("/page", "", { groups })!;
+  const count = (group: string) => store.count({ type: "group", selectors: [origin], groups: [group] });
+  expect([await count("product-0"), await count("product-999")]).toEqual([[1], [1]]);
+
+  store.update(page, store.epoch(), described({}, [...groups.slice(1), "new"]));
+
+  expect([await count("product-0"), await count("product-999"), await count("new")]).toEqual([[0], [1], [1]]);
+});
+
+test("events that overlap each count all that they select, while objects are replaced", async () => {
+  const { save, mark, standing } = await openShelf();
+  const paths = Array.from({ length: 5000 }, (_, index) => `/news/${index}`);
+  for (const path of paths) save(path);
+
+  const counts = Promise.all([mark("uri-prefix", "/news"), mark("uri-prefix", "/news/"), mark("origin", origin)]);
+  for (const path of paths.slice(-20)) await setImmediate(save(path));
+
+  expect(await counts).toEqual([[5000], [5000], [5000]]);
+  expect(paths.filter((path) => standing(path) === "valid")).toEqual(paths.slice(-20));
 });

@@ -116,3 +116,30 @@ test("a Site that goes takes its objects along, but not one that has yet to be l
 
   expect(["kept", "deleted", "late"].map((siteId) => standing("/a", { siteId }))).toEqual(["valid", "absent", "valid"]);
 });
+
+test("an object that has gone is not mistaken for the next one in its row", async () => {
+  const { store, save, hit } = await openShelf();
+  const gone = save("/gone")!;
+  store.remove(gone);
+  save("/next");
+
+  store.put(gone, 1, Buffer.from("late"));
+  store.remove(gone);
+
+  expect([gone.marked, store.read(gone, 0), store.has(gone, 0)]).toEqual([true, undefined, false]);
+  expect(await hit("/next")).toBe("/next");
+});
+
+test("the few objects that a purge leaves are moved together, with their bytes intact", async () => {
+  const shelf = await openShelf({ memoryBytes: 64 * MiB });
+  const all = paths("/", 4000).map((path, index) => (index % 10 === 0 ? `/kept${path}` : `/purged${path}`));
+  for (const path of all) shelf.save(path, path.padEnd(8 * KiB));
+  const kept = all.filter((path) => path.startsWith("/kept"));
+  const slabs = () => new Set(kept.map((path) => shelf.store.read(shelf.find(path)!, 0)!.buffer)).size;
+  expect(slabs()).toBeGreaterThan(200);
+
+  await shelf.purge("uri-prefix", "/purged");
+
+  await expect.poll(() => shelf.hit("/kept/0").then(slabs)).toBeLessThan(110);
+  for (const path of kept) expect(await shelf.hit(path)).toBe(path.padEnd(8 * KiB));
+});

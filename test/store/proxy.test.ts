@@ -56,7 +56,7 @@ test("the objects of a deleted Site leave the memory and the disk", async () => 
 test.each([
   ["in memory", async () => []],
   ["on disk", async () => ["--cache-dir", await temporaryDirectory()]],
-])("objects %s make way before their index outgrows Node's heap, and the log says so", async (_, disk) => {
+])("the heads of objects %s take no room on Node's heap", async (_, disk) => {
   const headers = { "Cache-Control": "max-age=600", "X-Padding": "x".repeat(15_000) };
   const origin = await startOrigin(() => ({ headers, body: "small" }));
   const flags = ["--cache-memory", "1Gi", ...(await disk())];
@@ -67,7 +67,6 @@ test.each([
     await Promise.all(Array.from({ length: 50 }, (_, index) => proxy.get(`/${batch}/${index}`)));
   }
 
-  expect(await proxy.get("/47/49")).toMatchObject({ cache: "hit", body: "small" });
-  expect((await proxy.status()).cache.objects).toBeGreaterThan(200);
-  expect(proxy.logs.filter(({ msg }) => msg.includes("--max-old-space-size"))).toHaveLength(1);
+  expect(await proxy.get("/0/0")).toMatchObject({ cache: "hit", body: "small" });
+  expect((await proxy.status()).cache.objects).toBe(2400);
 });

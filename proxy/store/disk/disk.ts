@@ -1,17 +1,27 @@
+import { crc32 } from "node:zlib";
+import pLimit from "p-limit";
+import { release } from "../../../http/buffers.ts";
 import { codeOf, messageOf } from "../../../io/errors.ts";
-import type { Part } from "../entry.ts";
+import { noRow, type Row } from "../index/table.ts";
 import type { DiskState } from "../store.ts";
-import { SegmentFiles } from "./files.ts";
-import type { Folder } from "./folder.ts";
-import { type Frame, maxRecords } from "./format.ts";
+import { type Extent, Extents } from "./extents.ts";
+import { type Folder, SegmentFiles } from "./files.ts";
+import { type Frame, maxRecords, type ObjectRecord } from "./format.ts";
 import type { DiskHealth } from "./health.ts";
-import { type Extent, Segment } from "./segment.ts";
+import { type Place, Segment, type Slice } from "./segment.ts";
 
 export interface DiskOptions {
   readonly directory: string;
   readonly limit: number;
   /** The memory in which the index has to fit. */
   readonly indexBytes: number;
+}
+
+export interface DiskListener {
+  /** An extent has gone without having been erased. */
+  onLoss(part: Row, extent: Extent): void;
+  /** The bytes are lent. */
+  onRead(part: Row, bytes: Buffer): void;
 }
 
 /** The disk makes room a segment at a time, so a segment is this part of the disk, and of its index in memory. */
@@ -21,7 +31,9 @@ const maxQueuedBytes = 32 << 20;
 /** Small records wait this long for others to share their write. */
 const batchMilliseconds = 10;
 const batchBytes = 256 << 10;
-const tidyMilliseconds = 1000;
+const syncMilliseconds = 1000;
+/** A read takes its memory when it starts, and more than this would only wait for a thread. */
+const maxReads = 16;
 
 /** The disk tier: a log of segments, of which the oldest makes way. A failure costs the segment that met it. */
 export class Disk {
@@ -30,17 +42,19 @@ export class Disk {
   readonly #segments = new Map<Segment, number>();
   bytes = 0;
   /** Segments that are dropped, but whose files a later run might still load. */
-  readonly #doomed = new Set<Segment>();
+  readonly #undeleted = new Set<Segment>();
   #active: Segment | undefined;
   #lastNumber: number;
   /** The bytes that wait for each segment's next flush. */
   readonly #unflushed = new Map<Segment, number>();
   #queuedBytes = 0;
   #flushTimer: NodeJS.Timeout | undefined;
-  #tidyTimer: NodeJS.Timeout | undefined;
+  #syncTimer: NodeJS.Timeout | undefined;
   #loading = true;
   #closed = false;
-  #lost: (extent: Extent) => void = () => {};
+  #listener: DiskListener | undefined;
+  readonly #extents = new Extents();
+  readonly #readInTurn = pLimit(maxReads);
 
   constructor(
     private readonly options: DiskOptions,
@@ -58,9 +72,17 @@ export class Disk {
     return this.#loading ? "loading" : "ready";
   }
 
-  /** `listener` is told of each extent that goes without having been erased. */
-  onLoss(listener: (extent: Extent) => void): void {
-    this.#lost = listener;
+  /** The memory that an extent takes. */
+  get extentBytes(): number {
+    return this.#extents.rowBytes;
+  }
+
+  listen(listener: DiskListener): void {
+    this.#listener = listener;
+  }
+
+  isOverfull(): boolean {
+    return this.bytes > this.limit;
   }
 
   /** Opens the segments that earlier runs left, the latest first, for as long as they fit. */
@@ -70,6 +92,7 @@ export class Disk {
       try {
         const frames = await segment.open();
         if (this.has(segment)) this.#count(segment);
+        while (this.isOverfull()) this.dropOldest();
         if (this.has(segment)) yield [segment, frames];
       } catch (error) {
         this.health.discarded(segment.files.heads, error);
@@ -81,47 +104,76 @@ export class Disk {
   /** Says that every record of the reopened segments is either in use or erased. */
   loaded(): void {
     this.#loading = this.#closed;
-    this.#tidySoon();
+    this.#syncSoon();
   }
 
   has(segment: Segment): boolean {
     return this.#segments.has(segment) && !this.#closed;
   }
 
-  /** Queues a record of the part's entry, with the part's bytes or without. Undefined if the disk cannot take it. */
-  write(part: Part, bytes?: Buffer): Extent | undefined {
-    if (this.#closed || (bytes?.length ?? 0) > this.limit / 2) return undefined;
-    if (this.#queuedBytes > maxQueuedBytes || this.health.isResting()) {
-      this.health.skippedWrites.value++;
-      return undefined;
-    }
-    const segment = this.#segmentWithRoom();
-    const extent = segment.append(part, bytes);
-    this.#queue(segment, extent.headLength + extent.length);
-    this.#count(segment);
-    return this.has(segment) && !part.entry.gone ? extent : this.erase(extent);
+  /** Whether it can take a record with a body of this length now. */
+  accepts(length: number): boolean {
+    if (this.#closed || length > this.limit / 2) return false;
+    const isBehind = this.#queuedBytes > maxQueuedBytes || this.health.isResting();
+    if (isBehind) this.health.skippedWrites.value++;
+    return !isBehind;
   }
 
-  async read(extent: Extent): Promise<Buffer | undefined> {
-    const { segment } = extent;
-    const bytes = await segment.read(extent).catch(() => undefined);
-    if (bytes) this.health.reads.value++;
-    else if (this.has(segment) && segment.extents.has(extent.slot)) {
-      this.health.damaged(segment.files.heads);
-      this.erase(extent);
-      this.#lost(extent);
+  /** Queues a record. The caller makes room for it afterwards. */
+  write(part: Row, record: ObjectRecord, slice: Slice | undefined): Extent {
+    const segment = this.#segmentWithRoom();
+    const place = segment.append(record, slice);
+    this.#queue(segment, place.headLength + place.length);
+    this.#count(segment);
+    return this.addExtent(segment, place, part);
+  }
+
+  addExtent(segment: Segment, place: Place, part: Row): Extent {
+    return this.#extents.add(segment, place, part);
+  }
+
+  /** The body, valid for the turn in which it comes. Those who ask at the same time share one read. */
+  read(extent: Extent): Promise<Buffer | undefined> {
+    const reading = this.#extents.reading.get(extent) ?? this.#read(extent);
+    this.#extents.reading.set(extent, reading);
+    return reading;
+  }
+
+  async #read(extent: Extent): Promise<Buffer | undefined> {
+    const extents = this.#extents;
+    const segment = extents.segment.get(extent) as Segment;
+    const place = extents.placeOf(extent);
+    const bytes = await this.#readInTurn(() => segment.read(place));
+    if (bytes) release(bytes);
+    const inUse = extents.segment.get(extent) === segment && extents.slot.get(extent) === place.slot;
+    // A record that was erased meanwhile may have been overwritten.
+    const isSound = bytes && ((inUse && extents.verified.get(extent) === 1) || crc32(bytes) === place.checksum);
+    if (isSound) this.health.reads.value++;
+    if (!inUse) return isSound ? bytes : undefined;
+
+    extents.reading.set(extent, undefined);
+    if (isSound) {
+      extents.verified.set(extent, 1);
+      this.#listener?.onRead(extents.part.get(extent), bytes);
+      return bytes;
     }
-    return bytes;
+    if (this.#closed) return undefined;
+    this.health.damaged(segment.files.heads);
+    segment.erase(place);
+    this.#lose(extent);
+    this.#syncSoon();
+    return undefined;
   }
 
   mark(extent: Extent): void {
-    extent.segment.mark(extent);
-    this.#tidySoon();
+    this.#extents.segment.get(extent)?.mark(this.#extents.slot.get(extent));
+    this.#syncSoon();
   }
 
-  erase(extent: Extent): undefined {
-    extent.segment.erase(extent);
-    this.#tidySoon();
+  erase(extent: Extent): void {
+    this.#extents.segment.get(extent)?.erase(this.#extents.placeOf(extent));
+    this.#extents.delete(extent);
+    this.#syncSoon();
   }
 
   dropOldest(): boolean {
@@ -141,22 +193,22 @@ export class Disk {
   }
 
   /** Commits and scrubs in a moment, though no invalidation asks for it. */
-  #tidySoon(): void {
-    if (this.#tidyTimer || this.#closed) return;
-    this.#tidyTimer = setTimeout(async () => {
-      const tidied = await this.#commit(true).then(
+  #syncSoon(): void {
+    if (this.#syncTimer || this.#closed) return;
+    this.#syncTimer = setTimeout(async () => {
+      const synced = await this.#commit(true).then(
         () => true,
         () => false,
       );
-      this.#tidyTimer = undefined;
-      if (!tidied || this.#untidy().length > 0) this.#tidySoon();
-    }, tidyMilliseconds).unref();
+      this.#syncTimer = undefined;
+      if (!synced || this.#dirty().length > 0) this.#syncSoon();
+    }, syncMilliseconds).unref();
   }
 
   async close(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;
-    clearTimeout(this.#tidyTimer);
+    clearTimeout(this.#syncTimer);
     clearTimeout(this.#flushTimer);
     await this.#forEach([...this.#segments.keys()], (segment) => segment.flush());
     await this.#commit(false).catch(() => {});
@@ -167,16 +219,16 @@ export class Disk {
   async #commit(scrub: boolean): Promise<void> {
     if (!this.#loading) {
       for (const segment of this.#segments.keys()) {
-        if (segment.extents.size === 0 && segment !== this.#active) this.#drop(segment);
+        if (segment.firstExtent === noRow && segment !== this.#active) this.#drop(segment);
       }
     }
-    await this.#forEach(this.#untidy(), (segment) => segment.commit());
-    if (scrub) await this.#forEach(this.#untidy(), (segment) => segment.scrub());
-    for (const segment of [...this.#doomed]) await this.#destroy(segment);
+    await this.#forEach(this.#dirty(), (segment) => segment.commit());
+    if (scrub) await this.#forEach(this.#dirty(), (segment) => segment.scrub());
+    for (const segment of [...this.#undeleted]) await this.#destroy(segment);
   }
 
-  #untidy(): Segment[] {
-    return [...this.#segments.keys()].filter((segment) => segment.isUntidy());
+  #dirty(): Segment[] {
+    return [...this.#segments.keys()].filter((segment) => segment.isDirty());
   }
 
   /** One at a time, which leaves the other threads of the pool to reads. */
@@ -196,11 +248,9 @@ export class Disk {
     return this.#active;
   }
 
-  /** Takes note of a segment's size, and makes room for it. */
   #count(segment: Segment): void {
     this.bytes += segment.bytes - (this.#segments.get(segment) ?? 0);
     this.#segments.set(segment, segment.bytes);
-    while (this.bytes > this.limit) this.dropOldest();
   }
 
   #queue(segment: Segment, bytes: number): void {
@@ -241,16 +291,21 @@ export class Disk {
     this.bytes -= this.#segments.get(segment) ?? 0;
     this.#segments.delete(segment);
     if (this.#active === segment) this.#active = undefined;
-    for (const extent of segment.extents.values()) this.#lost(extent);
-    segment.extents.clear();
-    this.#doomed.add(segment);
-    this.#destroy(segment).catch(() => this.#tidySoon());
+    while (segment.firstExtent !== noRow) this.#lose(segment.firstExtent);
+    this.#undeleted.add(segment);
+    this.#destroy(segment).catch(() => this.#syncSoon());
+  }
+
+  #lose(extent: Extent): void {
+    const part = this.#extents.part.get(extent);
+    this.#extents.delete(extent);
+    this.#listener?.onLoss(part, extent);
   }
 
   async #destroy(segment: Segment): Promise<void> {
     try {
-      if (this.#doomed.has(segment)) await segment.retire("destroy");
-      this.#doomed.delete(segment);
+      if (this.#undeleted.has(segment)) await segment.retire("destroy");
+      this.#undeleted.delete(segment);
     } catch (error) {
       this.health.failed(error);
       throw new Error(`the disk cache holds objects that can be neither marked nor deleted: ${messageOf(error)}`);

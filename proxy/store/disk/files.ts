@@ -1,13 +1,56 @@
-import { type FileHandle, mkdir, open, readdir, stat, unlink } from "node:fs/promises";
+import { once } from "node:events";
+import type { Stats } from "node:fs";
+import { type FileHandle, mkdir, open, readdir, realpath, stat, unlink } from "node:fs/promises";
+import { createServer } from "node:net";
 import { join } from "node:path";
-import { codeOf } from "../../../io/errors.ts";
+import { codeOf, UserError } from "../../../io/errors.ts";
+import type { DiskHealth } from "./health.ts";
 
 const namePattern = /^stagecache-(\d{12})\.(?:heads|bodies)$/;
 /** Less than a process takes to start, and more than a copying tool takes to set a new file's mode. */
 const tamperingMilliseconds = 100;
 
+export interface Folder {
+  /** Of the segments in it, oldest first. Undefined if the folder is there but cannot be read. */
+  readonly numbers: readonly number[] | undefined;
+  unlock(): void;
+}
+
+/** Takes a folder for the disk tier. One that cannot be used makes a failing disk, and stops nothing. */
+export async function openFolder(directory: string, health: DiskHealth): Promise<Folder> {
+  const failed = (error: unknown): undefined => void health.failed(error);
+  const found = await mkdir(directory, { recursive: true })
+    .then(() => stat(directory))
+    .catch(failed);
+  if (!found) return { numbers: [], unlock: () => {} };
+  const unlock = await lock(directory, found);
+  return { numbers: await listSegments(directory).catch(failed), unlock };
+}
+
+/**
+ * Keeps out a second proxy, which would bring back what this one invalidates. Node cannot lock a file, so the lock is
+ * a name among Linux's abstract sockets, which the kernel frees however the process ends.
+ */
+async function lock(directory: string, { dev, ino }: Stats): Promise<() => void> {
+  if (process.platform !== "linux") return () => {};
+  // With the path, because a deleted folder's inode is soon given to another.
+  const hash = fnv1a(await realpath(directory));
+  const server = createServer((socket) => socket.destroy()).unref();
+  await once(server.listen(`\0stagecache-${dev}-${ino}-${hash}`), "listening").catch((error: unknown) => {
+    if (codeOf(error) === "EADDRINUSE") throw new UserError(`another proxy is using the cache folder ${directory}`);
+  });
+  return () => server.close();
+}
+
+/** Every release must give a folder the same lock. */
+function fnv1a(text: string): number {
+  let hash = 0x811c9dc5 | 0;
+  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193);
+  return hash;
+}
+
 /** The numbers of the segments in a folder, oldest first. No other file in it is ours. */
-export async function listSegments(directory: string): Promise<number[]> {
+async function listSegments(directory: string): Promise<number[]> {
   const files = (await readdir(directory, { withFileTypes: true })).filter((entry) => entry.isFile());
   const numbers = files.flatMap(({ name }) => namePattern.exec(name)?.[1] ?? []).map(Number);
   return [...new Set(numbers)].sort((one, other) => one - other);

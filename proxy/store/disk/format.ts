@@ -1,5 +1,5 @@
 import { crc32 } from "node:zlib";
-import type { Identity, Names } from "../entry.ts";
+import type { SecondaryKeys } from "../index/secondary-keys.ts";
 
 // The format of a segment's `.heads` file, which docs/storage.md describes. Later releases must go on reading it.
 
@@ -23,12 +23,20 @@ export interface BodyLocation {
 }
 
 /** An object as it was when one of its slices, or a change to its head, was written. */
-export interface DiskRecord extends Identity {
-  readonly slot: number;
-  readonly names: Names;
+export interface ObjectRecord {
+  readonly id: number;
+  readonly siteId: string;
+  readonly key: string;
+  readonly variant: string;
+  readonly names: SecondaryKeys;
   readonly marked: boolean;
+  /** As `encodeHead` writes it. */
+  readonly head: string;
+}
+
+export interface DiskRecord extends ObjectRecord {
+  readonly slot: number;
   readonly body: BodyLocation | undefined;
-  readonly packed: string;
 }
 
 /** A record's place in the file. `record` is undefined for one that is damaged or scrubbed. */
@@ -56,8 +64,8 @@ export function decodeHeader(file: Buffer): Uint8Array {
   return states;
 }
 
-export function encodeRecord({ packed, ...fields }: DiskRecord): Buffer {
-  const text = `${JSON.stringify(fields)}\n${packed}`;
+export function encodeRecord({ head, ...fields }: DiskRecord): Buffer {
+  const text = `${JSON.stringify(fields)}\n${head}`;
   const frame = Buffer.allocUnsafe(frameBytes + Buffer.byteLength(text));
   frame.write(text, frameBytes);
   frame.writeUInt32LE(frame.length, 0);
@@ -87,6 +95,6 @@ export function* decodeFrames(file: Buffer): Generator<Frame> {
 function decodeRecord(frame: Buffer): DiskRecord | undefined {
   const lineEnd = frame.indexOf("\n", frameBytes);
   if (lineEnd === -1 || crc32(frame.subarray(frameBytes)) !== frame.readUInt32LE(4)) return undefined;
-  const fields = JSON.parse(frame.toString("utf8", frameBytes, lineEnd)) as Omit<DiskRecord, "packed">;
-  return Object.assign(fields, { packed: frame.toString("utf8", lineEnd + 1) });
+  const fields = JSON.parse(frame.toString("utf8", frameBytes, lineEnd)) as Omit<DiskRecord, "head">;
+  return Object.assign(fields, { head: frame.toString("utf8", lineEnd + 1) });
 }

@@ -1,5 +1,6 @@
 import { crc32 } from "node:zlib";
-import type { Part } from "../entry.ts";
+import { allocate, release, retain } from "../../../http/buffers.ts";
+import { noRow, type Row } from "../index/table.ts";
 import { type Handles, type SegmentFiles, writeAll, writeZeros } from "./files.ts";
 import {
   blankRecord,
@@ -10,6 +11,7 @@ import {
   type Frame,
   headerBytes,
   maxRecords,
+  type ObjectRecord,
   State,
 } from "./format.ts";
 
@@ -23,13 +25,13 @@ export interface Place {
   readonly checksum: number;
 }
 
-/** A record on disk, and the part that it belongs to. */
-export interface Extent extends Place {
-  readonly segment: Segment;
-  readonly part: Part;
+export interface Slice {
+  readonly number: number;
+  readonly bytes: Buffer;
 }
 
 interface Unwritten {
+  readonly place: Place;
   readonly head: Buffer;
   readonly body: Buffer;
 }
@@ -41,16 +43,17 @@ const noBytes = Buffer.alloc(0);
  * memory, and reaches the files by `flush`, `commit` and `scrub`, which take turns.
  */
 export class Segment {
-  /** The records in use, by slot. */
-  readonly extents = new Map<number, Extent>();
+  /** The list of its records that are in use. */
+  firstExtent: Row = noRow;
   slots = 0;
   #headsEnd = headerBytes;
   #bodiesEnd = 0;
   #states: Uint8Array = new Uint8Array(maxRecords);
   #statesChanged = false;
-  readonly #unwritten = new Map<Extent, Unwritten>();
+  /** By slot. Their bodies are retained. */
+  readonly #unwritten = new Map<number, Unwritten>();
   #unscrubbed: Place[] = [];
-  #tidying = 0;
+  #syncing = 0;
   #retired = false;
   #lastTurn: Promise<unknown> = Promise.resolve();
 
@@ -61,8 +64,8 @@ export class Segment {
   }
 
   /** Whether `commit` or `scrub` has anything to do, or to wait for. */
-  isUntidy(): boolean {
-    return this.#statesChanged || this.#unscrubbed.length > 0 || this.#tidying > 0;
+  isDirty(): boolean {
+    return this.#statesChanged || this.#unscrubbed.length > 0 || this.#syncing > 0;
   }
 
   /** Opens what an earlier run wrote, and gives its frames. */
@@ -87,47 +90,37 @@ export class Segment {
     return offset + length <= this.#bodiesEnd;
   }
 
-  adopt(part: Part, { slot, headOffset, headLength, offset, length, checksum }: Place): Extent {
-    // The checksum is kept signed, because V8 would box half of all unsigned ones.
-    const extent = { segment: this, part, slot, headOffset, headLength, offset, length, checksum: checksum | 0 };
-    this.extents.set(extent.slot, extent);
-    return extent;
-  }
-
-  /** Adds a record of the part's entry as it is, with the part's bytes or without. */
-  append(part: Part, bytes: Buffer | undefined): Extent {
-    const { id, siteId, key, variant, names, markedAt, packed } = part.entry;
-    const body = bytes ?? noBytes;
+  /** Adds a record, with a slice or without. */
+  append(record: ObjectRecord, slice: Slice | undefined): Place {
+    const body = retain(slice?.bytes ?? noBytes);
     const slot = this.slots++;
     const location = { offset: this.#bodiesEnd, length: body.length, checksum: crc32(body) };
-    const slice = bytes && { slice: Number(part.name), ...location };
-    const marked = markedAt !== undefined;
-    const head = encodeRecord({ slot, id, siteId, key, variant, names, marked, body: slice, packed });
-    const extent = this.adopt(part, { slot, headOffset: this.#headsEnd, headLength: head.length, ...location });
-    this.#unwritten.set(extent, { head, body });
+    const head = encodeRecord({ slot, ...record, body: slice && { slice: slice.number, ...location } });
+    const place = { slot, headOffset: this.#headsEnd, headLength: head.length, ...location };
+    this.#unwritten.set(slot, { place, head, body });
     this.#headsEnd += head.length;
     this.#bodiesEnd += body.length;
-    return extent;
+    return place;
   }
 
-  mark({ slot }: Place): void {
+  mark(slot: number): void {
     if (this.#states[slot] === State.written) this.#setState(slot, State.marked);
   }
 
-  erase({ slot, headOffset, headLength, offset, length, checksum }: Place): void {
-    this.extents.delete(slot);
-    this.#setState(slot, State.erased);
-    // A copy, because an extent would keep its entry alive.
-    this.#unscrubbed.push({ slot, headOffset, headLength, offset, length, checksum });
+  erase(place: Place): void {
+    this.#setState(place.slot, State.erased);
+    this.#unscrubbed.push(place);
   }
 
-  /** The body, or undefined if it is not what was written. */
-  async read(extent: Extent): Promise<Buffer | undefined> {
-    const unwritten = this.#unwritten.get(extent);
-    if (unwritten) return unwritten.body;
-    const bytes = Buffer.allocUnsafeSlow(extent.length);
-    const result = await this.files.handles?.bodies.read(bytes, 0, extent.length, extent.offset);
-    return result?.bytesRead === extent.length && (crc32(bytes) | 0) === extent.checksum ? bytes : undefined;
+  /** The body, which the caller releases, or undefined if it cannot be read whole. */
+  async read({ slot, offset, length }: Place): Promise<Buffer | undefined> {
+    const unwritten = this.#unwritten.get(slot);
+    if (unwritten) return retain(unwritten.body);
+    const bytes = allocate(length);
+    const result = await this.files.handles?.bodies.read(bytes, 0, length, offset).catch(() => undefined);
+    if (result?.bytesRead === length) return bytes;
+    release(bytes);
+    return undefined;
   }
 
   /** Writes the new records. */
@@ -137,7 +130,7 @@ export class Segment {
 
   /** Makes the states last through a crash or a power cut. */
   commit(): Promise<void> {
-    return this.#tidy(async () => {
+    return this.#sync(async () => {
       if (!this.#statesChanged || this.#retired) return;
       this.#statesChanged = false;
       await this.#flush();
@@ -149,7 +142,7 @@ export class Segment {
 
   /** Overwrites what has been erased. The heads go last: until then, a later run can still find the bodies. */
   scrub(): Promise<void> {
-    return this.#tidy(async () => {
+    return this.#sync(async () => {
       if (this.#unscrubbed.length === 0 || this.#retired) return;
       const runs = runsOf(this.#unscrubbed);
       this.#unscrubbed = [];
@@ -169,26 +162,28 @@ export class Segment {
   /** Ends all writing, and then closes or destroys the files. */
   retire(how: "close" | "destroy"): Promise<void> {
     this.#retired = true;
-    return this.#inTurn(() => this.files[how]());
+    return this.#inTurn(() => {
+      this.#forget([...this.#unwritten.values()]);
+      return this.files[how]();
+    });
   }
 
   async #flush(): Promise<void> {
-    const batch = [...this.#unwritten];
-    const [first] = batch[0] ?? [];
+    const batch = [...this.#unwritten.values()];
+    const first = batch[0]?.place;
     if (!first || this.#retired) return;
-    const { heads, bodies } = await this.#handles();
-    const records = batch.map(([, record]) => record);
-    await writeAll(
-      bodies,
-      records.map(({ body }) => body),
-      first.offset,
-    );
-    await writeAll(
-      heads,
-      records.map(({ head }) => head),
-      first.headOffset,
-    );
-    for (const [extent] of batch) this.#unwritten.delete(extent);
+    const files = await this.#handles();
+    const [heads, bodies] = [batch.map(({ head }) => head), batch.map(({ body }) => body)];
+    await writeAll(files.bodies, bodies, first.offset);
+    await writeAll(files.heads, heads, first.headOffset);
+    this.#forget(batch);
+  }
+
+  #forget(records: readonly Unwritten[]): void {
+    for (const { place, body } of records) {
+      this.#unwritten.delete(place.slot);
+      release(body);
+    }
   }
 
   /** Makes the files at the first write. */
@@ -204,11 +199,11 @@ export class Segment {
     this.#states[slot] = state;
   }
 
-  /** A failure leaves the segment untidy for good. */
-  async #tidy(work: () => Promise<void>): Promise<void> {
-    this.#tidying++;
+  /** A failure leaves the segment dirty for good. */
+  async #sync(work: () => Promise<void>): Promise<void> {
+    this.#syncing++;
     await this.#inTurn(work);
-    this.#tidying--;
+    this.#syncing--;
   }
 
   /** After a failure every later turn fails too, but the last: it could else report as done what was not. */

@@ -8,7 +8,7 @@ export type Effect = "none" | "mark" | "purge";
 export interface Event {
   readonly sequence: InvalidationEpoch;
   readonly effect: Effect;
-  /** How many entries each selector has selected so far. */
+  /** How many objects each selector has selected so far. */
   readonly counts: number[];
   readonly matcher: PatternMatcher | undefined;
 }
@@ -52,8 +52,8 @@ export class History {
     }
   }
 
-  /** Puts every epoch given so far in doubt. */
-  doubtAll(): void {
+  /** From here on, a fetch of any earlier epoch counts as invalidated. */
+  forgetAll(): void {
     this.#horizon = ++this.sequence;
   }
 

@@ -5,7 +5,7 @@ const stepsPerTurn = 32;
 type Job = () => boolean;
 
 /** Runs long jobs between requests. However many there are, together they hold the event loop for a few ms at a time. */
-export class Slicer {
+export class Background {
   readonly #jobs = new Set<Job>();
 
   each<Item>(items: Iterable<Item>, visit: (item: Item) => void): Promise<void> {
