@@ -38,6 +38,10 @@ export function addOperatorCommand(program: Command): void {
     toggle("--fleet-has-geoip", "accept geographic footprints: the fleet has --geoip").default(false),
     list("--deny-origins <list>", "as given to the fleet; Links obey it too", defaultDenied),
     list("--allow-origin-namespaces <list>", "namespaces whose Services any Site may use as origins, or *"),
+    list(
+      "--allow-pod-identity-namespaces <list>",
+      "namespaces whose Sites may sign with the fleet's AWS identity, or *",
+    ),
     list("--allow-link-hosts <list>", "hosts from which Links are fetched, such as *.example.com"),
     toggle("--allow-host-overlap", "let a Site take a name under another namespace's wildcard").default(false),
     logLevelOption(),

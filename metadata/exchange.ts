@@ -1,3 +1,4 @@
+import { HeaderList } from "../http/headers.ts";
 import type { RequestHead, ResponseHead } from "../http/message.ts";
 import type { AclSlot } from "./access/acl.ts";
 import type { Value } from "./expressions/values.ts";
@@ -29,6 +30,8 @@ export class Exchange {
   refusal: RefusalReason | "rate-limit" | undefined = undefined;
   /** The proxy made this request itself, on a hint that a client will. */
   isPrefetch = false;
+  /** The `x-amz-*` headers that rules have set, which a bucket gets while a visitor's are dropped. */
+  amazonHeaders: HeaderList = HeaderList.empty;
   /** The client's side, which holds the variables of both. */
   #clientSide: Exchange = this;
   #variables: Map<string, Value> | undefined = undefined;
@@ -67,6 +70,7 @@ export class Exchange {
     outbound.policy = this.policy;
     outbound.allowedBy = this.allowedBy;
     outbound.isPrefetch = this.isPrefetch;
+    outbound.amazonHeaders = this.amazonHeaders;
     outbound.#clientSide = this.#clientSide;
     return outbound;
   }

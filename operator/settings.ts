@@ -12,6 +12,8 @@ export interface Settings {
   readonly denyOrigins: readonly string[];
   /** Whose Services every Site may use as origins; `*` is every namespace. */
   readonly allowOriginNamespaces: readonly string[];
+  /** Whose Sites may sign with the fleet's own AWS identity; `*` is every namespace. */
+  readonly allowPodIdentityNamespaces: readonly string[];
   readonly allowHostOverlap: boolean;
   readonly allowLinkHosts: readonly string[];
 }

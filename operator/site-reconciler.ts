@@ -103,7 +103,7 @@ export class SiteReconciler {
   /** A version stops being good when the fleet may no longer dial its origins. */
   async #lastGood(site: CustomResource): Promise<Publication | undefined> {
     const served = this.#lastPublished(site);
-    const faults = served?.mode === "fleet" ? await this.parts.translations.originFaults(site, served.origins) : [];
+    const faults = served?.mode === "fleet" ? await this.parts.translations.originFaults(site, served) : [];
     return faults.length === 0 ? served : undefined;
   }
 

@@ -14,8 +14,8 @@ await build({
   platform: "node",
   format: "esm",
   target: "node20",
-  // Large, and loaded only by the operator or with a kubeconfig.
-  external: ["@kubernetes/client-node", "@peculiar/x509"],
+  // Large, and loaded only by the operator, with a kubeconfig, or for a pod's AWS identity.
+  external: ["@kubernetes/client-node", "@peculiar/x509", "@aws-sdk/*"],
   // CommonJS packages call `require` for Node's own modules.
   banner: {
     js: 'import * as nodeModule from "node:module"; const require = nodeModule.createRequire(import.meta.url);',

@@ -146,6 +146,8 @@ tenants:
   denyOrigins: []
   # Namespaces whose Services any Site may use as origins; "*" means all.
   allowOriginNamespaces: []
+  # Namespaces whose Sites may set use-pod-identity, and so do all that the fleet's AWS role may; "*" means all.
+  allowPodIdentityNamespaces: []
   # Lets a Site take a name under another namespace's wildcard.
   allowHostOverlap: false
   # Hosts from which the operator fetches Links; "*.example.com" works.

@@ -7,6 +7,7 @@ metadata:
   # The operator reads no Secret without this label.
   labels: {stagecache.io/secret: "true"}
 stringData:
+  access-key-id: YOURACCESSKEYID
   secret-access-key: replace-with-your-secret-access-key
 ---
 apiVersion: stagecache.io/v1alpha1
@@ -20,7 +21,8 @@ spec:
       acquisition-auth:
         auth-type: MI.AWSv4Auth
         auth-value:
-          access-key-id: YOURACCESSKEYID
+          # On EKS, `use-pod-identity: true` can take the place of these two.
+          access-key-id: {secret-store-id: s3-credentials, secret-path: access-key-id}
           secret-access-key: {secret-store-id: s3-credentials, secret-path: secret-access-key}
           aws-region: eu-west-1
           aws-service: s3

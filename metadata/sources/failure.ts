@@ -29,6 +29,7 @@ export const maxRedirects = 5;
 
 /** The names are the `outcome` label of the attempts metric. */
 const failureKinds = {
+  "no-credentials": { phase: "connect", error: "proxy_configuration_error" },
   "dns-error": { phase: "connect", actions: "connectionError", error: "dns_error" },
   denied: { phase: "connect", actions: "connectionError", error: "destination_ip_prohibited" },
   refused: { phase: "connect", actions: "connectionError", error: "connection_refused" },

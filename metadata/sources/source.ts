@@ -138,13 +138,19 @@ export interface HeaderAuth {
 
 export interface AwsAuth {
   readonly type: "aws";
-  readonly accessKeyId: string;
-  readonly secretAccessKey: () => string;
+  /** Undefined with `use-pod-identity`. */
+  readonly credentials: (() => AwsCredentials) | undefined;
   readonly region: string;
   readonly service: string;
   readonly signedHost: string | undefined;
   /** What visitors may do with the credentials. Undefined for services other than S3. */
   readonly bucket: BucketAccess | undefined;
+}
+
+export interface AwsCredentials {
+  readonly accessKeyId: string;
+  readonly secretAccessKey: string;
+  readonly sessionToken?: string | undefined;
 }
 
 export interface BucketAccess {
@@ -158,4 +164,10 @@ export interface BucketAccess {
 export function endpointsOf(site: Pick<Site, "policies">): Endpoint[] {
   const sets = new Set(site.policies.map((policy) => policy.sources));
   return [...sets].flatMap((set) => set?.sources.flatMap((source) => source.endpoints) ?? []);
+}
+
+export function usesPodIdentity(site: Pick<Site, "policies">): boolean {
+  return site.policies.some((policy) =>
+    policy.sources?.sources.some(({ auth }) => auth?.type === "aws" && !auth.credentials),
+  );
 }

@@ -30,12 +30,9 @@ export function compileHeaderTransform(
     .map((name) => name.toLowerCase());
   const replaced = compileHeaders(transform.replace, context.at("replace"));
   const added = compileHeaders(transform.add, context.at("add"));
+  const setsAmazonHeader = [...replaced, ...added].some(({ lowerName }) => lowerName.startsWith("x-amz-"));
   return (headers, exchange, step) => {
-    let kept = headers;
-    for (const name of deleted) {
-      exchange.trace?.note(step, `delete header ${name}${kept.has(name) ? "" : " (it is not there)"}`);
-      kept = kept.delete(name);
-    }
+    let kept = deleteHeaders(headers, deleted, exchange, step);
     // Every old line goes before any new one comes, so that `replace` may give a header several lines.
     const lines: string[] = [];
     for (const header of replaced) {
@@ -50,8 +47,23 @@ export function compileHeaderTransform(
       exchange.trace?.note(step, describe("add", header, value));
       if (value !== undefined) lines.push(header.name, value);
     }
+    if (setsAmazonHeader) exchange.amazonHeaders = exchange.amazonHeaders.add(...lines);
     return lines.length === 0 ? kept : kept.add(...lines);
   };
+}
+
+function deleteHeaders(
+  headers: HeaderList,
+  names: readonly string[],
+  { trace }: Exchange,
+  step: TraceStep,
+): HeaderList {
+  let kept = headers;
+  for (const name of names) {
+    trace?.note(step, `delete header ${name}${kept.has(name) ? "" : " (it is not there)"}`);
+    kept = kept.delete(name);
+  }
+  return kept;
 }
 
 /** @param context of the list */

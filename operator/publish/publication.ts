@@ -36,12 +36,15 @@ export interface Publication {
   readonly hosts: readonly string[];
   /** The hosts of its endpoints. */
   readonly origins: readonly string[];
+  /** Whether a source signs with the identity of the pod that serves it. */
+  readonly podIdentity: boolean;
   readonly configMap: Readonly<Record<string, string>>;
   readonly secret: Secret["data"];
 }
 
 const hostsAnnotation = "stagecache.io/hosts";
 const originsAnnotation = "stagecache.io/origins";
+const podIdentityAnnotation = "stagecache.io/pod-identity";
 
 /** Where a Site's ConfigMap and Secret stand. */
 export function configName(site: SiteName, mode: Mode, fleet: Fleet): SiteName {
@@ -59,10 +62,11 @@ export function readyName(site: SiteName): SiteName {
 }
 
 export function configMapOf(publication: Publication, fleet: Fleet): ConfigMap {
-  const { site, mode, hosts, origins } = publication;
+  const { site, mode, hosts, origins, podIdentity } = publication;
   const annotations = {
     [hostsAnnotation]: hosts.join(" "),
     [originsAnnotation]: origins.join(" "),
+    ...(podIdentity && { [podIdentityAnnotation]: "true" }),
   };
   const metadata = metadataOf(publication, fleet, configName(site, mode, fleet), annotations);
   return { metadata, data: publication.configMap };
@@ -136,6 +140,7 @@ export function readPublication(
     revision: file.revision ?? "",
     hosts: words(hostsAnnotation),
     origins: words(originsAnnotation),
+    podIdentity: words(podIdentityAnnotation).length > 0,
     configMap: data,
     secret: secret?.data,
   };

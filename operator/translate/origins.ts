@@ -2,6 +2,7 @@ import { isIP } from "node:net";
 import { AddressGuard } from "../../io/dns/guard.ts";
 import type { Resolver } from "../../io/dns/resolver.ts";
 import { keyOf, type ObjectName } from "../../kube/objects.ts";
+import type { Publication } from "../publish/publication.ts";
 import type { Settings } from "../settings.ts";
 import {
   addressInPodName,
@@ -18,6 +19,8 @@ interface Tenant {
   readonly namespace: string;
   readonly network: Network;
 }
+
+export type OriginUse = Pick<Publication, "origins" | "podIdentity">;
 
 export const longestAliasChain = 8;
 
@@ -44,10 +47,14 @@ export class OriginRules {
     this.#deniedServices = new Set(services.map(keyOf));
   }
 
-  /** A sentence for each of the hosts that a Site of this namespace may not use. */
-  async faults(hosts: readonly string[], namespace: string, network: Network): Promise<string[]> {
-    const causes = await Promise.all(hosts.map((host) => this.#hostFault(host, { namespace, network }, 0)));
-    return causes.flatMap((cause, index) => (cause ? [`the origin ${hosts[index]} ${cause}`] : []));
+  /** A sentence for each thing that a Site of this namespace may not use. */
+  async faults({ origins, podIdentity }: OriginUse, namespace: string, network: Network): Promise<string[]> {
+    const causes = await Promise.all(origins.map((host) => this.#hostFault(host, { namespace, network }, 0)));
+    const faults = causes.flatMap((cause, index) => (cause ? [`the origin ${origins[index]} ${cause}`] : []));
+    const allowed = this.settings.allowPodIdentityNamespaces;
+    if (!podIdentity || allowed.includes(namespace) || allowed.includes("*")) return faults;
+    const cause = `the operator's --allow-pod-identity-namespaces does not list "${namespace}"`;
+    return [...faults, `use-pod-identity would sign with the fleet's own identity, and ${cause}`];
   }
 
   async #hostFault(written: string, tenant: Tenant, depth: number): Promise<string | undefined> {

@@ -17,6 +17,7 @@ const settings = {
   clusterDomain: "cluster.local",
   denyOrigins: ["link-local", "loopback", "dns:stagecache-peers.stagecache.svc"],
   allowOriginNamespaces: ["shared"],
+  allowPodIdentityNamespaces: ["media"],
 } as unknown as Settings;
 
 const rules = {
@@ -121,4 +122,19 @@ test.each([
   ]);
   expect(translation?.kind).toBe("accepted");
   expect(siteReport(translation!, undefined, {}).ready.reason).toBe(reason);
+});
+
+test.each([
+  ["shop", "fleet", { kind: "refused", reason: "OriginNotAllowed" }],
+  ["media", "fleet", { kind: "accepted", publication: { podIdentity: true } }],
+  ["shop", "sidecar", { kind: "accepted" }],
+])("use-pod-identity in the namespace %s, mode %s", async (namespace, mode, expected) => {
+  const auth = { "auth-type": "MI.AWSv4Auth", "auth-value": { "use-pod-identity": true, "aws-region": "eu-west-1" } };
+  const sources = [{ endpoints: ["s3.bucket.test"], "acquisition-auth": auth }];
+  const [translation] = await translateAll([
+    { kind: "SourceMetadataExtended", metadata: { name: "s3", namespace }, spec: { sources } },
+    { kind: "Site", metadata: { name: "s3", namespace }, spec: { hosts: ["a.test"], mode, source: "s3" } },
+  ]);
+  expect(translation).toMatchObject(expected);
+  shown(translation!);
 });

@@ -8,7 +8,7 @@ import type { SiteSpec } from "../../metadata/resources/schemas.ts";
 import { translateSite } from "../../metadata/resources/translate.ts";
 import { verifiersOf } from "../../metadata/signing/verifier.ts";
 import type { Site } from "../../metadata/site.ts";
-import { type Endpoint, endpointsOf } from "../../metadata/sources/source.ts";
+import { type Endpoint, endpointsOf, usesPodIdentity } from "../../metadata/sources/source.ts";
 import { secretLabel } from "../names.ts";
 import type { Publication } from "../publish/publication.ts";
 import type { CustomResource } from "../resources.ts";
@@ -108,7 +108,9 @@ export async function translate(
   const byLabel = new Map(endpointsOf(compiled.site).map(({ label, host, port }) => [label, { label, host, port }]));
   const endpoints = [...byLabel.values()];
   const origins = [...new Set(endpoints.map(({ host }) => host))];
-  const faults = mode === "fleet" ? await rules.origins.faults(origins, namespace, lookups.network) : [];
+  const podIdentity = usesPodIdentity(compiled.site);
+  const faults =
+    mode === "fleet" ? await rules.origins.faults({ origins, podIdentity }, namespace, lookups.network) : [];
   if (faults.length > 0) return refused("OriginNotAllowed", faults);
 
   const resource = { namespace, name, uid, generation };
@@ -128,6 +130,7 @@ export async function translate(
     mode,
     hosts: compiled.site.hosts,
     origins,
+    podIdentity,
   };
   const warnings = [...assembled.warnings, ...compiled.warnings];
   return {

@@ -8,6 +8,7 @@ import { certificateOf, type Publication } from "../publish/publication.ts";
 import { type CustomResource, isEdit } from "../resources.ts";
 import { Dependencies } from "./dependencies.ts";
 import { ClusterNetwork, type Network } from "./network.ts";
+import type { OriginUse } from "./origins.ts";
 import { refused, type SiteLookups, type Translation, type TranslationRules, translate } from "./translate.ts";
 
 export interface TranslationOptions extends InformerOptions {
@@ -63,8 +64,8 @@ export class Translations {
   }
 
   /** Why the Site may not use these origins. */
-  originFaults(site: CustomResource, hosts: readonly string[]): Promise<string[]> {
-    return this.options.rules.origins.faults(hosts, site.metadata.namespace, this.networkOf(keyOf(site.metadata)));
+  originFaults(site: CustomResource, use: OriginUse): Promise<string[]> {
+    return this.options.rules.origins.faults(use, site.metadata.namespace, this.networkOf(keyOf(site.metadata)));
   }
 
   #begin(key: string, site: CustomResource, served: Publication | undefined): Promise<Translation> {

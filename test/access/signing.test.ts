@@ -211,6 +211,12 @@ test("the token is for the URI that the client sent, not for what a rule makes o
   expect(await verdict(withToken("/a", await sign(only("/v2/a"))))).toBe("uri");
 });
 
+test("a redirect is not followed to what the token does not cover", async () => {
+  const reply = ({ url }) => (url === "/a" ? { status: 302, headers: { location: "/b" } } : { body: "other" });
+  const { verdict } = await signingEdge({ reply });
+  expect(await verdict(withToken("/a", await sign(only("/a"))))).toBe(302);
+});
+
 test("a rule can require a token, also for its own answer, or waive it", async () => {
   const rules = [
     when("req.uri.path == '/said'", { ...use(signing()), ...answer({ "response-status": 200 }) }),

@@ -2,10 +2,23 @@ import { createHash, createHmac } from "node:crypto";
 import { rename, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { SignatureV4 } from "@smithy/signature-v4";
-import { expect, test } from "vitest";
-import { refusedEndpoint, sources, stages, startEdge, startOrigin, temporaryDirectory } from "../kit/index.ts";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { errorsOf, load } from "../documents/kit.ts";
+import {
+  refusedEndpoint,
+  replaceFile,
+  sources,
+  spawnProxy,
+  stages,
+  startEdge,
+  startOrigin,
+  stoppedClock,
+  temporaryDirectory,
+} from "../kit/index.ts";
 
 const credentials = { accessKeyId: "AKIDTEST", secretAccessKey: "a/test+key" };
+
+const sha256 = (text) => createHash("sha256").update(text).digest("hex");
 
 class Sha256 {
   #hash;
@@ -17,17 +30,19 @@ class Sha256 {
   reset() {}
 }
 
+const errorXml = (code) => `<?xml version="1.0" encoding="UTF-8"?>\n<Error><Code>${code}</Code></Error>`;
+
 /** Checks signatures with the AWS SDK's signer. Like S3, it decodes the key that it got, and encodes it anew to sign. */
-function verifier({ service = "s3", signedHost = undefined as string | undefined } = {}) {
-  const isS3 = service === "s3";
-  const signer = new SignatureV4({
-    credentials,
+function verifier({ service = "s3", keys = () => credentials, signedHost = undefined as string | undefined } = {}) {
+  const isS3 = service.startsWith("s3");
+  const options = {
+    credentials: async () => keys(),
     region: "eu-west-1",
     service,
     sha256: Sha256,
     uriEscapePath: !isS3,
     applyChecksum: false,
-  });
+  };
   return startOrigin(async ({ method, url, headers, body }) => {
     const [path = "", search] = url.split("?");
     const key = decodeURIComponent(path.replaceAll("+", " "));
@@ -51,8 +66,11 @@ function verifier({ service = "s3", signedHost = undefined as string | undefined
       headers: covered,
       body,
     };
+    const signer = new SignatureV4(options);
     const expected = (await signer.sign(request, { signingDate })).headers.authorization;
-    return expected === headers.authorization ? { body: key } : { status: 403 };
+    return expected === headers.authorization
+      ? { body: key }
+      : { status: 403, body: errorXml("SignatureDoesNotMatch") };
   });
 }
 
@@ -136,6 +154,201 @@ test("allow-methods, allow-query-parameters, allow-headers, allow-listing: each 
     { url: "/?prefix=a%20b" },
     { body: "new", headers: { "x-amz-meta-owner": "me" } },
   ]);
+});
+
+test.each(["s3-object-lambda", "s3-outposts"])("%s is guarded and signed as S3 is", async (service) => {
+  const bucket = await verifier({ service });
+  const edge = await startEdge({ config: [sources(signing(bucket.endpoint, { "aws-service": service }))] });
+  expect((await edge.request("DELETE", "/a")).status).toBe(405);
+  expect(await edge.get("/a%20b//c?acl")).toMatchObject({ status: 200, body: "/a b//c" });
+  expect(bucket.requests).toMatchObject([{ url: "/a%20b//c", headers: { "x-amz-content-sha256": sha256("") } }]);
+});
+
+test("aoss gets the hash of the body, and no signed request says for which host it was forwarded", async () => {
+  const api = await verifier({ service: "aoss" });
+  const edge = await startEdge({ config: [sources(signing(api.endpoint, { "aws-service": "aoss" }))] });
+  const headers = { "x-forwarded-port": "81", "x-forwarded-prefix": "/other" };
+  expect((await edge.request("POST", "/_search", { body: "{}", headers })).status).toBe(200);
+  expect(api.requests[0]?.headers["x-amz-content-sha256"]).toBe(sha256("{}"));
+  expect(api.requests[0]?.rawHeaders.join()).not.toMatch(/x-forwarded-(host|port|prefix)/i);
+});
+
+test.each([
+  ["origin-request", "replace"],
+  ["origin-request", "add"],
+  ["client-request", "replace"],
+])("a rule's x-amz header is sent, whatever a visitor sends under that name (%s, %s)", async (stage, verb) => {
+  const bucket = await verifier();
+  const name = "x-amz-expected-bucket-owner";
+  const rule = { "stage-metadata": { "request-transform": { headers: { [verb]: [{ name, value: "111" }] } } } };
+  const edge = await startEdge({ config: [sources(signing(bucket.endpoint)), stages({ [stage]: [rule] })] });
+  for (const value of ["222", "111"]) await edge.get(`/${value}`, { headers: { [name]: value } });
+  expect(bucket.requests.map(({ headers }) => headers[name])).toEqual(["111", "111"]);
+});
+
+test("a refused signature is counted and logged at a bounded rate, and a denial is not", async () => {
+  const bucket = await startOrigin(({ url }) => ({
+    status: url === "/ExpiredToken" ? 400 : 403,
+    body: errorXml(url.slice(1)),
+  }));
+  const edge = await startEdge({ config: [sources(signing(bucket.endpoint))] });
+  const errors = (code) => edge.metric("stagecache_origin_signature_errors_total", { code });
+  expect(await edge.get("/ExpiredToken")).toMatchObject({ status: 400, body: errorXml("ExpiredToken") });
+  await edge.get("/AccessDenied");
+  await Promise.all(Array.from({ length: 40 }, () => edge.get("/SignatureDoesNotMatch")));
+  expect([await errors("ExpiredToken"), await errors("AccessDenied"), await errors("SignatureDoesNotMatch")]).toEqual([
+    1,
+    undefined,
+    40,
+  ]);
+  expect(await edge.metric("stagecache_origin_attempts_total", { outcome: "success" })).toBe(1);
+  const lines = edge.logs.filter(({ msg }) => msg === "the origin refused the signature");
+  expect(lines[0]).toMatchObject({ level: "error", endpoint: bucket.endpoint, code: "ExpiredToken" });
+  expect(lines.length).toBeLessThan(40);
+});
+
+test("session-token: it and the key's ID come from the Secret, and rotate with it", async () => {
+  let key = { accessKeyId: "ASIAONE", secretAccessKey: "one", sessionToken: "token-one" };
+  const secrets = await temporaryDirectory(
+    Object.fromEntries(Object.entries(key).map(([name, value]) => [`aws/${name}`, value])),
+  );
+  const bucket = await verifier({ keys: () => key });
+  const from = (name) => ({ "secret-store-id": "aws", "secret-path": name });
+  const value = {
+    "access-key-id": from("accessKeyId"),
+    "secret-access-key": from("secretAccessKey"),
+    "session-token": from("sessionToken"),
+  };
+  const edge = await startEdge({
+    config: [sources(signing(bucket.endpoint, value))],
+    flags: ["--secrets-dir", secrets],
+  });
+  expect((await edge.get("/a")).status).toBe(200);
+  expect(bucket.requests[0]?.headers["x-amz-security-token"]).toBe("token-one");
+
+  key = { accessKeyId: "ASIATWO", secretAccessKey: "two", sessionToken: "token-two" };
+  for (const [name, text] of Object.entries(key)) await replaceFile(join(secrets, "aws", name), text);
+  await expect.poll(async () => (await edge.get("/a")).status).toBe(200);
+  expect(JSON.stringify([edge.logs, await edge.status()])).not.toContain("token-");
+});
+
+const podIdentity = { "use-pod-identity": true, "access-key-id": undefined, "secret-access-key": undefined };
+const nthKey = (nth) => ({ accessKeyId: `ASIA${nth}`, secretAccessKey: `secret${nth}`, sessionToken: `token${nth}` });
+
+/** Replaces every AWS setting of the environment. What stands for the instance metadata service must get no request. */
+async function inEnvironment(variables) {
+  const instanceMetadata = await startOrigin({ status: 404 });
+  for (const name of Object.keys(process.env)) if (name.startsWith("AWS_")) vi.stubEnv(name, undefined);
+  const all = {
+    AWS_EC2_METADATA_SERVICE_ENDPOINT: `http://${instanceMetadata.endpoint}`,
+    AWS_DEFAULTS_MODE: "auto",
+    ...variables,
+  };
+  for (const name of Object.keys(all)) vi.stubEnv(name, all[name]);
+  onTestFinished(() => {
+    vi.unstubAllEnvs();
+    expect(instanceMetadata.requests).toEqual([]);
+  });
+}
+
+const providers = {
+  "web identity": {
+    environment: (url, file) => ({
+      AWS_ENDPOINT_URL_STS: url,
+      AWS_WEB_IDENTITY_TOKEN_FILE: file,
+      AWS_ROLE_ARN: "arn:aws:iam::111122223333:role/edge",
+    }),
+    body: (fields) => {
+      const { Token: SessionToken, ...rest } = fields;
+      const xml = Object.entries({ ...rest, SessionToken }).map(([name, value]) => `<${name}>${value}</${name}>`);
+      const result = `<AssumeRoleWithWebIdentityResult><Credentials>${xml.join("")}</Credentials></AssumeRoleWithWebIdentityResult>`;
+      return `<AssumeRoleWithWebIdentityResponse>${result}</AssumeRoleWithWebIdentityResponse>`;
+    },
+  },
+  "the container endpoint": {
+    environment: (url, file) => ({
+      AWS_CONTAINER_CREDENTIALS_FULL_URI: `${url}/v1`,
+      AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE: file,
+    }),
+    body: JSON.stringify,
+  },
+};
+
+test.each(Object.entries(providers))(
+  "use-pod-identity: by %s, renewed in time, and kept while that fails",
+  async (_, { environment, body }) => {
+    const clock = stoppedClock();
+    let issued = 0;
+    let failing = false;
+    const provider = await startOrigin(() => {
+      if (failing) return { status: 403 };
+      const { accessKeyId, secretAccessKey, sessionToken } = nthKey(++issued);
+      const Expiration = new Date(clock.now() + 3_600_000).toISOString();
+      return {
+        body: body({ AccessKeyId: accessKeyId, SecretAccessKey: secretAccessKey, Token: sessionToken, Expiration }),
+      };
+    });
+    await inEnvironment(
+      environment(`http://${provider.endpoint}`, join(await temporaryDirectory({ jwt: "pod-jwt" }), "jwt")),
+    );
+    const [bucket, backup] = [await verifier({ keys: () => nthKey(issued) }), await startOrigin({ body: "backup" })];
+    const edge = await startEdge({ config: [sources(signing(bucket.endpoint, podIdentity), backup)], clock });
+    const bodies = async () =>
+      (await Promise.all([edge.get("/a"), edge.get("/b")])).map((answer) => answer.body).join();
+    expect([await bodies(), issued]).toEqual(["/a,/b", 1]);
+    expect(JSON.stringify(provider.requests)).toContain("pod-jwt");
+
+    clock.advance({ seconds: 1900 });
+    await expect
+      .poll(async () => [await bodies(), bucket.requests.at(-1)?.headers["x-amz-security-token"]])
+      .toEqual(["/a,/b", "token2"]);
+
+    failing = true;
+    clock.advance({ seconds: 3000 });
+    expect(await bodies()).toBe("/a,/b");
+    clock.advance({ seconds: 600 });
+    expect(await bodies()).toBe("backup,backup");
+    expect(await edge.metric("stagecache_origin_attempts_total", { outcome: "no-credentials" })).toBe(2);
+
+    failing = false;
+    clock.advance({ seconds: 2 });
+    expect(await bodies()).toBe("/a,/b");
+    expect(JSON.stringify(edge.logs)).not.toMatch(/secret\d|token\d|pod-jwt/);
+  },
+);
+
+test.each(Object.entries(providers))(
+  "the built command can load the provider for %s",
+  async (_, { environment, body }) => {
+    const Expiration = new Date(Date.now() + 3_600_000).toISOString();
+    const provider = await startOrigin({
+      body: body({ AccessKeyId: "ASIA1", SecretAccessKey: "secret1", Token: "token1", Expiration }),
+    });
+    await inEnvironment(
+      environment(`http://${provider.endpoint}`, join(await temporaryDirectory({ jwt: "pod-jwt" }), "jwt")),
+    );
+    const bucket = await verifier({ keys: () => nthKey(1) });
+    const proxy = await spawnProxy({ config: [sources(signing(bucket.endpoint, podIdentity))] });
+    expect((await proxy.get("/a")).status).toBe(200);
+  },
+);
+
+test("a pod with no identity says so, and sends nothing unsigned", async () => {
+  await inEnvironment({});
+  const bucket = await verifier();
+  const edge = await startEdge({ config: [sources(signing(bucket.endpoint, podIdentity))] });
+  expect([(await edge.get("/a")).status, bucket.requests]).toEqual([502, []]);
+  expect(edge.logs).toContainEqual(
+    expect.objectContaining({ level: "error", cause: expect.stringContaining("no identity") }),
+  );
+});
+
+test.each([
+  ["exclude each other", { "use-pod-identity": true }],
+  ['"secret-access-key" is missing', { "secret-access-key": undefined }],
+])("refused: %s", async (message, value) => {
+  const loaded = await load({ "site.json": [sources(signing("bucket.test", value))] });
+  expect(errorsOf(loaded)).toMatchObject([{ message: expect.stringContaining(message) }]);
 });
 
 test("acquisition-auth, header-name, header-value: the secret goes to its source alone, and may rotate", async () => {

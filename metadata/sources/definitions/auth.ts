@@ -21,8 +21,16 @@ const word = text().refine((value) => /^[\x21-\x7e]+$/.test(value), "this must b
 
 export const awsAuth = object(
   {
-    "access-key-id": word.describe("The key's ID."),
-    "secret-access-key": secretValue.describe("The key's secret."),
+    "access-key-id": oneOf([word, secretValue], (input) => (isRecord(input) ? secretValue : word))
+      .optional()
+      .describe("The key's ID: text, or a reference to a secret. Required without `use-pod-identity`."),
+    "secret-access-key": secretValue.optional().describe("The key's secret. Required without `use-pod-identity`."),
+    "session-token": secretValue.optional().describe("The session token of a temporary key."),
+    "use-pod-identity": flag()
+      .optional()
+      .describe(
+        "Whether to sign with the pod's own role, by web identity or the container endpoint, in place of a key.",
+      ),
     "aws-region": word.describe("The region, such as `eu-west-1`."),
     "aws-service": word.default("s3").describe("The service's name in the signature."),
     "host-name": hostName.optional().describe("The host to sign, where that is not the `Host` that is sent."),
@@ -71,8 +79,7 @@ export function compileHeaderAuth(value: z.output<typeof headerAuth>, context: C
 export function compileAwsAuth(value: z.output<typeof awsAuth>, context: CompileContext): AwsAuth {
   return {
     type: "aws",
-    accessKeyId: value["access-key-id"],
-    secretAccessKey: compileSecret(value["secret-access-key"], context.at("secret-access-key")),
+    credentials: compileCredentials(value, context),
     region: value["aws-region"],
     service: value["aws-service"].toLowerCase(),
     signedHost: value["host-name"]?.authority,
@@ -80,10 +87,35 @@ export function compileAwsAuth(value: z.output<typeof awsAuth>, context: Compile
   };
 }
 
+function compileCredentials(value: z.output<typeof awsAuth>, context: CompileContext): AwsAuth["credentials"] {
+  const { "access-key-id": id, "secret-access-key": key, "session-token": token } = value;
+  if (value["use-pod-identity"]) {
+    if (id ?? key ?? token) {
+      context
+        .at("use-pod-identity")
+        .error("use-pod-identity and a key exclude each other", { fix: "keep one of them" });
+    }
+    return undefined;
+  }
+  if (id === undefined || key === undefined) {
+    const missing = id === undefined ? "access-key-id" : "secret-access-key";
+    context.error(`the field "${missing}" is missing`, { fix: 'give it, or set "use-pod-identity": true' });
+    return undefined;
+  }
+  const credentials = {
+    accessKeyId: typeof id === "string" ? id : compileSecret(id, context.at("access-key-id"))(),
+    secretAccessKey: compileSecret(key, context.at("secret-access-key"))(),
+    sessionToken: token && compileSecret(token, context.at("session-token"))(),
+  };
+  return () => credentials;
+}
+
+const s3SigningNames = ["s3", "s3-object-lambda", "s3-outposts"];
+
 function compileBucketAccess(value: z.output<typeof awsAuth>, context: CompileContext): BucketAccess | undefined {
-  if (value["aws-service"].toLowerCase() !== "s3") {
+  if (!s3SigningNames.includes(value["aws-service"].toLowerCase())) {
     for (const name of Object.keys(value).filter((name) => name.startsWith("allow-"))) {
-      context.at(name).warn("this has no effect: for a service other than s3, every request is signed as it came");
+      context.at(name).warn("this has no effect: for a service other than S3, every request is signed as it came");
     }
     return undefined;
   }

@@ -34,6 +34,8 @@ export interface OriginResponse extends ResponseHead, BodyStream {
   whole(): Buffer | undefined;
   /** Waits until the body has begun or failed, and takes nothing of it. */
   begun(): Promise<void>;
+  /** A copy of the first KiB of what has arrived before `start`. */
+  peek(): Buffer;
 }
 
 /** It may rightly be silent for long, and is different each time it is asked for. */
@@ -99,6 +101,10 @@ export class Transfer implements OriginResponse {
     await new Promise<void>((resolve) => {
       this.#onBegun = resolve;
     });
+  }
+
+  peek(): Buffer {
+    return Buffer.concat(this.#queue, Math.min(this.#queuedBytes, 1024));
   }
 
   start(sink: BodySink): void {

@@ -1,13 +1,15 @@
 import type { RequestHead, ResponseHead } from "../../../http/message.ts";
 import { isBlockingReload } from "../../../http/streaming.ts";
 import type { Cancellation } from "../../../io/cancellation.ts";
+import { within } from "../../../io/within.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
 import { type Failure, maxRedirects } from "../../../metadata/sources/failure.ts";
 import type { Step } from "../../../metadata/sources/planner.ts";
 import { decideRedirect, firstHop, type Hop } from "../../../metadata/sources/redirects.ts";
+import type { AwsCredentials } from "../../../metadata/sources/source.ts";
 import type { OriginResponse } from "../client/transfer.ts";
 import type { Upload } from "../client/upload.ts";
-import { forBucket, type Payload } from "./aws.ts";
+import { forBucket, mayBeSignatureError, type Payload, signatureErrorOf } from "./aws.ts";
 import type { EndpointState, Outcome } from "./endpoint-state.ts";
 import type { SiteEndpoints } from "./endpoint-table.ts";
 import { originMessage } from "./origin-request.ts";
@@ -24,6 +26,8 @@ export interface AttemptRequest {
   inform(interim: ResponseHead): void;
 }
 
+const errorBodyWaitMs = 1000;
+
 /** One try at one endpoint, with the redirects that it leads to. */
 export class Attempt {
   /** The request that its response answers. */
@@ -33,6 +37,8 @@ export class Attempt {
   readonly #request: RequestHead;
   readonly #state: EndpointState;
   readonly #began = performance.now();
+  #credentials: AwsCredentials | undefined = undefined;
+  #signatureError: string | undefined = undefined;
   #ended = false;
 
   constructor(
@@ -47,11 +53,27 @@ export class Attempt {
     this.#state = endpoints.stateOf(step.endpoint);
     const { auth } = step.source;
     const bucket = auth?.type === "aws" ? auth.bucket : undefined;
-    this.#request = bucket ? forBucket(bucket, request, shared.outbound.received) : request;
+    this.#request = bucket ? forBucket(bucket, request, shared.outbound) : request;
     this.hop = firstHop(step.source, step.endpoint, this.#request);
   }
 
-  async send(): Promise<OriginResponse | Failure> {
+  send(): Promise<OriginResponse | Failure> {
+    const { auth } = this.step.source;
+    if (auth?.type !== "aws") return this.#sendHops();
+    this.#credentials = auth.credentials?.();
+    return this.#credentials ? this.#sendHops() : this.#sendAsPod(auth.region);
+  }
+
+  async #sendAsPod(region: string): Promise<OriginResponse | Failure> {
+    this.#countPending(1);
+    const found = await this.services.podIdentity.credentials(region);
+    this.#countPending(-1);
+    if (found instanceof Error) return { kind: "no-credentials", detail: found.message, blameless: true };
+    this.#credentials = found;
+    return this.#sendHops();
+  }
+
+  async #sendHops(): Promise<OriginResponse | Failure> {
     const { outbound, upload } = this.shared;
     this.#countPending(1);
     try {
@@ -59,6 +81,7 @@ export class Attempt {
         const response = await this.#sendHop();
         if (response.kind !== "response") return response;
         this.#observe(response.status);
+        if (this.#mayRefuseSignature(response)) await this.#reportSignatureError(response);
         const decision = upload ? undefined : decideRedirect(response, this.hop, this.step.source, outbound);
         if (!decision) return response;
         const refusal = decision.next && (await this.#whyNotDialled(decision.next));
@@ -77,8 +100,8 @@ export class Attempt {
 
   /** Records the end of an attempt whose response was passed on. */
   succeed(status: number): void {
-    if (status < 500) this.#end("success", "");
-    else this.#end("http-error", `status ${status}`);
+    if (status < 500 && !this.#signatureError) this.#end("success", "");
+    else this.#end("http-error", this.#signatureError ?? `status ${status}`);
   }
 
   fail(failure: Failure): void {
@@ -113,7 +136,7 @@ export class Attempt {
     const { hop, shared } = this;
     const { source } = this.step;
     const { client, clock } = this.services;
-    const sending = { payload: shared.payload, now: clock.now() };
+    const sending = { credentials: this.#credentials, payload: shared.payload, now: clock.now() };
     const { target, headers } = originMessage(this.#request, hop, source.auth, sending);
     return client.send({
       destination: hop.destination,
@@ -139,6 +162,21 @@ export class Attempt {
     if ((status === 400 || status === 503) && isBlockingReload(this.#request)) return;
     if (status >= 400 && status < 500 && this.shared.outbound.isPrefetch) return;
     this.#state.observe(this.step.source, { kind: "response", status });
+  }
+
+  #mayRefuseSignature({ status }: ResponseHead): boolean {
+    return this.#credentials !== undefined && this.hop.withCredentials && mayBeSignatureError(status);
+  }
+
+  async #reportSignatureError(response: OriginResponse): Promise<void> {
+    await within(errorBodyWaitMs, response.begun());
+    const code = signatureErrorOf(response, response.peek());
+    if (code === undefined) return;
+    this.#signatureError = code;
+    const { labels, metrics } = this.#state.stats;
+    if (metrics) metrics.signatureErrors.of({ ...labels, code }).value++;
+    this.#note(`the origin refused the signature (${code})`);
+    this.services.limitedLog.write("error", { ...labels, code }, "the origin refused the signature");
   }
 
   async #whyNotDialled({ destination, reach }: Hop): Promise<string | undefined> {

@@ -171,6 +171,11 @@ function sourceMetrics(metrics: Metrics, statuses: () => readonly EndpointStatus
   return {
     attempts: counter("stagecache_origin_attempts_total", "Attempts on origins, by how they ended.", "outcome"),
     responses: counter("stagecache_origin_responses_total", "Responses of origins, by their status class.", "class"),
+    signatureErrors: counter(
+      "stagecache_origin_signature_errors_total",
+      "Responses that refused an AWS signature.",
+      "code",
+    ),
     shed: counter<never>("stagecache_origin_shed_total", "Requests refused because too many wait for an endpoint."),
     detentions: counter("stagecache_endpoint_detentions_total", "Times that an endpoint was detained.", "trigger"),
     latency: metrics.histogram(

@@ -1,8 +1,8 @@
 import { HeaderList, sameName } from "../../../http/headers.ts";
 import { type RequestHead, targetOf } from "../../../http/message.ts";
 import type { Hop } from "../../../metadata/sources/redirects.ts";
-import type { Auth } from "../../../metadata/sources/source.ts";
-import { type Payload, signed } from "./aws.ts";
+import type { Auth, AwsCredentials } from "../../../metadata/sources/source.ts";
+import { type Signing, signed } from "./aws.ts";
 
 /** All that another host gets after a redirect. Any field that is not listed might hold a credential. */
 const harmless = /^(?:accept(?:-.*)?|range|if-.*|cache-control|user-agent|origin|via|cdn-loop|x-forwarded-.*)$/;
@@ -12,16 +12,18 @@ export function originMessage(
   request: RequestHead,
   hop: Hop,
   given: Auth | undefined,
-  sending: { readonly payload: Payload; readonly now: number },
+  sending: Omit<Signing, "credentials"> & { readonly credentials: AwsCredentials | undefined },
 ): { readonly target: string; readonly headers: HeaderList } {
   const { method } = request;
+  const { credentials } = sending;
   // The response to a TRACE shows the client the request (RFC 9110 §9.3.8).
   const auth = method === "TRACE" ? undefined : given;
   let target = targetOf(hop);
   let { headers } = request;
   if (!hop.withCredentials) headers = headers.filter((name) => harmless.test(name));
   else if (auth?.type === "header") headers = headers.set(auth.name, auth.value());
-  else if (auth?.type === "aws") ({ target, headers } = signed(auth, method, hop, headers, sending));
+  else if (auth?.type === "aws" && credentials)
+    ({ target, headers } = signed(auth, method, hop, headers, { ...sending, credentials }));
 
   const raw = ["Host", hop.host];
   for (let at = 0; at < headers.raw.length; at += 2) {

@@ -61,7 +61,7 @@ export class RedirectChain {
     let headers = redirect.headers.filter((name) => !name.startsWith("content-")).add("Content-Length", "0");
     const location = links.length > 0 && standaloneLocation(redirect, hop);
     if (location) headers = headers.set("Location", location);
-    const empty = { ...streamOf(noBody), whole: () => noBody, begun: async () => {} };
+    const empty = { ...streamOf(noBody), whole: () => noBody, peek: () => noBody, begun: async () => {} };
     return { kind: "response", status, headers, tunnel: undefined, failure: undefined, ...empty };
   }
 }

@@ -15,6 +15,7 @@ import type { Answered, Downstream, Unavailable } from "../upstream.ts";
 import { bucketRefusal } from "./aws.ts";
 import { type EndpointStatus, EndpointTable, type PendingLimits, type SiteEndpoints } from "./endpoint-table.ts";
 import { Failover } from "./failover.ts";
+import { PodIdentity } from "./pod-identity.ts";
 
 /** A source's response, before the origin-response stage. */
 export interface SourceResponse extends Pick<Answered, "response" | "redirects" | "uris"> {
@@ -26,6 +27,7 @@ export type SourceResult = SourceResponse | Unavailable;
 export interface SourceServices extends Services {
   readonly client: OriginClient;
   readonly limitedLog: LogLimiter;
+  readonly podIdentity: PodIdentity;
 }
 
 /** Gets responses from origins: balances, retries, fails over, resumes, detains and signs. */
@@ -40,7 +42,7 @@ export class Sources {
     const { clock, log } = services;
     this.#resolver = new Resolver({ clock, servers: options.nameServers });
     const client = new OriginClient(new AddressGuard(options.denyOrigins, this.#resolver), clock, services.budget);
-    this.#services = { ...services, client, limitedLog: new LogLimiter(log) };
+    this.#services = { ...services, client, limitedLog: new LogLimiter(log), podIdentity: new PodIdentity(clock, log) };
     this.#table = new EndpointTable(pendingLimits(options, services), services);
     this.#housekeeping = setInterval(() => {
       this.#table.releaseDue();

@@ -49,6 +49,9 @@ spec:
             {{- /* Doubled, a $(VARIABLE) is left for the sidecar's own pod to fill in. */}}
             - {{ include "stagecache.sidecar" . | fromYaml | toJson | replace "$" "$$" | print "--sidecar-container=" | quote }}
             {{- end }}
+            {{- with $tenants.allowPodIdentityNamespaces }}
+            - {{ print "--allow-pod-identity-namespaces=" (join "," .) | quote }}
+            {{- end }}
             {{- with $tenants.allowOriginNamespaces }}
             - {{ print "--allow-origin-namespaces=" (join "," .) | quote }}
             {{- end }}
