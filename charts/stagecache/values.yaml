@@ -44,6 +44,8 @@ proxy:
   trustedProxies: []
   # Those addresses begin each connection with a PROXY protocol header (v1 or v2) that names the client.
   proxyProtocol: false
+  # Client connections to one pod; 0 means what its memory and file descriptors allow.
+  maxConnections: 0
   # The fleet's name in CDN-Loop; empty means RELEASE.NAMESPACE. Two fleets in a row need different ones.
   cdnId: ""
   # "json" or "combined"; empty means none.

@@ -87,6 +87,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is using all of its core."
           description: A proxy cannot use a second core. Add replicas.
+      - alert: StagecacheClientLimitReached
+        expr: sum by (instance, limit) (rate(stagecache_client_limit_reached_total[5m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is turning clients away at its limit on {{ $labels.limit }}."
+          description: Its log names the cause. If the traffic is wanted, add replicas or give each pod more memory.
 
   - name: stagecache-operator
     rules:

@@ -49,6 +49,8 @@ tests:
       - {series: 'stagecache_peer_in_step{instance="well"}', values: 1x67 0 0 0 1x20}
       - {series: 'stagecache_disk_failing{instance="unwell"}', values: 1x90}
       - {series: 'stagecache_disk_failing{instance="well"}', values: 0x67 1 1 1 0x20}
+      - {series: 'stagecache_client_limit_reached_total{instance="unwell",limit="connections"}', values: 0+9x90}
+      - {series: 'stagecache_client_limit_reached_total{instance="well",limit="connections"}', values: 0x67 9x23}
       - {series: 'process_cpu_seconds_total{instance="unwell"}', values: 0+58x90}
       - {series: 'process_cpu_seconds_total{instance="well"}', values: 0+40x90}
       - {series: 'process_cpu_seconds_total{instance="another-program"}', values: 0+60x90}
@@ -64,6 +66,7 @@ tests:
           - {labels: '{alertname="StagecacheProxyOutOfStep",instance="unwell"}', value: 1}
           - {labels: '{alertname="StagecacheDiskFailing",instance="unwell"}', value: 1}
           - {labels: '{alertname="StagecacheProxySaturated",instance="unwell"}', value: 1}
+          - {labels: '{alertname="StagecacheClientLimitReached",instance="unwell"}', value: 1}
           - {labels: '{alertname="StagecacheNoOperator"}', value: 1}
           - {labels: '{alertname="StagecacheSiteNotReady"}', value: 1}
           - {labels: '{alertname="StagecacheWebhookCertificateExpiring"}', value: 1}

@@ -54,6 +54,9 @@ spec:
         {{- end }}
         - --proxy-protocol
         {{- end }}
+        {{- with $proxy.maxConnections }}
+        - --max-connections={{ int . }}
+        {{- end }}
         {{- with $proxy.accessLog }}
         - --access-log={{ . }}
         {{- end }}
