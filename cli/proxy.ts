@@ -35,10 +35,14 @@ async function runProxy(flags: ProxyFlags): Promise<void> {
   // Before the slow imports: a container's first process loses a signal that it has no handler for.
   const stop = stopSignal();
   const [{ createLog }, { startProxy }] = await Promise.all([import("../io/log.ts"), import("../proxy/server.ts")]);
-  const proxy = await startProxy(options, { clock: systemClock, log: createLog(flags.logLevel) });
+  const log = createLog(flags.logLevel);
+  const isTraced = Object.keys(process.env).some((name) => name.startsWith("OTEL_"));
+  const tracing = isTraced ? (await import("../proxy/metrics/tracing.ts")).startTracing(log) : undefined;
+  const proxy = await startProxy(options, { clock: systemClock, log, tracing });
   proxy.metrics.watchProcess();
   // A sidecar gets SIGTERM only once its application has gone, so its preStop hook gives this earlier warning.
   process.on("SIGUSR2", () => proxy.endKeepAlive());
   await stop;
   await proxy.stop(flags.drainTimeout);
+  await tracing?.close();
 }

@@ -1,5 +1,6 @@
 import { HeaderList } from "../http/headers.ts";
 import type { RequestHead, ResponseHead } from "../http/message.ts";
+import { requestIdOf } from "../http/request-id.ts";
 import type { AclSlot } from "./access/acl.ts";
 import type { Value } from "./expressions/values.ts";
 import type { Policy } from "./policy.ts";
@@ -35,6 +36,7 @@ export class Exchange {
   /** The client's side, which holds the variables of both. */
   #clientSide: Exchange = this;
   #variables: Map<string, Value> | undefined = undefined;
+  #requestId: string | undefined = undefined;
 
   constructor(
     readonly route: Route,
@@ -46,6 +48,12 @@ export class Exchange {
   ) {
     this.request = received;
     this.policy = route.policy;
+  }
+
+  /** Names the request in the access log, in error pages and to the origin. Made on first use: a hit needs none. */
+  get requestId(): string {
+    this.#clientSide.#requestId ??= requestIdOf(this.received.headers);
+    return this.#clientSide.#requestId;
   }
 
   /** The value of `var.<name>`. */

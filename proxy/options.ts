@@ -5,6 +5,7 @@ import type { Log } from "../io/log.ts";
 import type { AccessLogFormat } from "./listener/access-log.ts";
 import type { Budget } from "./memory/budget.ts";
 import type { Metrics } from "./metrics/metrics.ts";
+import type { Tracing } from "./metrics/tracing.ts";
 
 /** How a proxy is set up: a field for each flag of `stagecache proxy`. Sizes are in bytes, and times in milliseconds. */
 export interface ProxyOptions {
@@ -56,4 +57,5 @@ export interface Services {
   readonly log: Log;
   readonly metrics: Metrics;
   readonly budget: Budget;
+  readonly tracing?: Tracing | undefined;
 }

@@ -47,9 +47,19 @@ export function proxyError(status: number, type: string, details?: string): Edge
     "Cache-Control": "no-store",
     "Proxy-Status": `stagecache; error=${type}${details ? `; details=${JSON.stringify(details)}` : ""}`,
   });
+  errorPages.add(body);
   return { status, headers, body };
 }
 
 export function retryAfter(response: EdgeResponse, seconds: number): EdgeResponse {
   return { ...response, headers: response.headers.add("Retry-After", String(seconds)) };
+}
+
+const errorPages = new WeakSet<Body>();
+
+/** An error of the proxy's own, with the request's id in its page and its head. Any other response, as it is. */
+export function withRequestIdIfError(response: EdgeResponse, request: { readonly id: string }): EdgeResponse {
+  if (response.status < 400 || !errorPages.has(response.body)) return response;
+  const body = Buffer.from(`${response.body}Request ID: ${request.id}\n`);
+  return { ...response, headers: response.headers.set("X-Request-Id", request.id), body };
 }

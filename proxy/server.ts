@@ -36,7 +36,10 @@ export interface RunningProxy {
 }
 
 /** Opens a proxy's parts and then its ports. If one fails, it closes the others. */
-export async function startProxy(options: ProxyOptions, given: Pick<Services, "clock" | "log">): Promise<RunningProxy> {
+export async function startProxy(
+  options: ProxyOptions,
+  given: Pick<Services, "clock" | "log" | "tracing">,
+): Promise<RunningProxy> {
   const closers = new Closers();
   try {
     const plan = await planMemory(options, processLimits().memory, given.log);

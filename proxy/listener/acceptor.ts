@@ -89,12 +89,12 @@ export class Acceptor {
       deadline.stop();
       socket.off("readable", onReadable).off("end", opening.destroy);
       if (header === "malformed") {
-        this.#log.write("warn", { peer: opening.peer.ip }, "a PROXY protocol header is malformed");
+        this.#log.write("warn", { peer: opening.peer.ip }, "a trusted proxy sent no valid PROXY protocol header");
         socket.destroy();
         return;
       }
-      if (header !== "absent" && header.client) opening.peer = header.client;
-      socket.unshift(header === "absent" ? bytes : bytes.subarray(header.length));
+      opening.peer = header.client ?? opening.peer;
+      socket.unshift(bytes.subarray(header.length));
       bytes = Buffer.alloc(0);
       // The stream leaves its paused mode a tick after its last `readable` listener has gone.
       process.nextTick(proceed);
@@ -121,7 +121,7 @@ export class Acceptor {
   /** A handshake would cost more than the refusal saves, so a TLS client gets no answer. */
   #refuse(socket: Socket, secure: boolean): void {
     const { status, headers, body } = this.context.limits.refuse("connections");
-    if (!secure) socket.end(formatResponseHead(status, headers, "Connection: close\r\n") + body.toString(), "latin1");
+    if (!secure) socket.end(formatResponseHead(status, headers, "Connection: close\r\n") + String(body), "latin1");
     if (secure || this.#lingeringRefusals >= maxLingeringRefusals) {
       socket.destroy();
       return;

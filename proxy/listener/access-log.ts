@@ -1,4 +1,5 @@
 import { destination } from "pino";
+import { readCmcd } from "../../http/cmcd.ts";
 import { redactTokens } from "../../metadata/signing/tokens.ts";
 import type { Services } from "../options.ts";
 import type { ClientRequest } from "./client-request.ts";
@@ -30,6 +31,8 @@ function jsonLine(request: ClientRequest, time: Date): string {
   const { head, site, status, cache } = request;
   return JSON.stringify({
     time,
+    requestId: request.id,
+    traceId: request.span?.spanContext().traceId,
     client: (head?.client ?? request.connection.peer).ip,
     site,
     method: request.method,
@@ -43,7 +46,20 @@ function jsonLine(request: ClientRequest, time: Date): string {
     durationMs: Math.round((performance.now() - request.startTime) * 10) / 10,
     referer: redact(request.headers.get("referer")),
     userAgent: request.headers.get("user-agent"),
+    cmcd: head && cmcdFields(readCmcd(head)),
   });
+}
+
+/** The session, the content, the buffer's length and whether it ran dry, each only where it has its proper type. */
+function cmcdFields(cmcd: ReadonlyMap<string, unknown>): object | undefined {
+  const types = { sid: "string", cid: "string", bl: "number", bs: "boolean" };
+  const fields = Object.entries(types).flatMap(([key, type]) => {
+    // In version 2 `bl` is a list, with an item for each kind of media.
+    const value = cmcd.get(key);
+    const first: unknown = Array.isArray(value) ? value[0]?.[0] : value;
+    return typeof first === type ? [[key, first]] : [];
+  });
+  return fields.length > 0 ? Object.fromEntries(fields) : undefined;
 }
 
 function combinedLine(request: ClientRequest, time: Date): string {

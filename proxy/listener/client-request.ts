@@ -1,8 +1,10 @@
+import type { Span } from "@opentelemetry/api";
 import { type BodySink, type BodyStream, discard, noBody } from "../../http/body.ts";
 import { Deadline } from "../../http/deadline.ts";
 import type { HeaderList } from "../../http/headers.ts";
 import type { RequestHead, ResponseHead } from "../../http/message.ts";
 import { isSafe } from "../../http/methods.ts";
+import { requestIdOf } from "../../http/request-id.ts";
 import { Cancellation } from "../../io/cancellation.ts";
 import type { Exchange } from "../../metadata/exchange.ts";
 import type { Count } from "../metrics/metrics.ts";
@@ -31,10 +33,12 @@ export abstract class ClientRequest implements Downstream, BodySink {
   cache: CacheOutcome = "none";
   /** The series that counts the response's bytes. */
   bytesCounter: Count | undefined = undefined;
+  span: Span | undefined = undefined;
 
   bytesSent = 0;
   /** The response has been sent, or never will be. */
   ended = false;
+  #id: string | undefined = undefined;
   #cancellation: Cancellation | undefined = undefined;
   #stream: BodyStream | undefined = undefined;
   #statedLength: number | undefined = undefined;
@@ -64,6 +68,11 @@ export abstract class ClientRequest implements Downstream, BodySink {
   get cancellation(): Cancellation {
     this.#cancellation ??= new Cancellation();
     return this.#cancellation;
+  }
+
+  get id(): string {
+    this.#id ??= this.exchange?.requestId ?? requestIdOf(this.headers);
+    return this.#id;
   }
 
   /** The label of its Site, or empty. */

@@ -1,4 +1,5 @@
 import { discard } from "../../http/body.ts";
+import { isStarved } from "../../http/cmcd.ts";
 import { HeaderList, hasMember } from "../../http/headers.ts";
 import { messageOf } from "../../io/errors.ts";
 import { LogLimiter } from "../../io/log.ts";
@@ -10,7 +11,7 @@ import { isPurgeMethod } from "../invalidation/api/purge-request.ts";
 import type { RequestMetrics } from "../metrics/request-metrics.ts";
 import type { Services } from "../options.ts";
 import type { Pipeline } from "../pipeline.ts";
-import { type EdgeResponse, proxyError } from "../response.ts";
+import { type EdgeResponse, proxyError, withRequestIdIfError } from "../response.ts";
 import { hasLooped } from "../upstream/forwarding.ts";
 import type { AccessLog } from "./access-log.ts";
 import type { ClientRequest } from "./client-request.ts";
@@ -59,8 +60,9 @@ export class RequestHandler {
   #serve(request: ClientRequest): EdgeResponse | Promise<EdgeResponse> {
     const { configuration, pipeline, cdnId, mayDebug } = this.parts;
     if (request.method === "CONNECT") return proxyError(405, "http_request_error", "this is not a forward proxy");
-    const head = readRequest(request);
-    if (typeof head === "string") return proxyError(400, "http_request_error", head);
+    const read = readRequest(request);
+    if (typeof read === "string") return proxyError(400, "http_request_error", read);
+    const head = this.services.tracing?.startRequest(request, read) ?? read;
     request.head = head;
     const refusal = meetExpectation(request);
     if (refusal) return refusal;
@@ -86,6 +88,7 @@ export class RequestHandler {
     const trace = token !== undefined && mayDebug(token, head.host) ? new HeaderTrace() : undefined;
     const received = token === undefined ? head : { ...head, headers: head.headers.delete(debugHeader) };
     request.exchange = openExchange(route, received, this.services.clock.now(), trace);
+    if (isStarved(head)) this.parts.requestMetrics.starved(route.site.label);
     return pipeline.serve(request.exchange, request);
   }
 
@@ -102,9 +105,8 @@ export class RequestHandler {
     if (exchange?.refusal) this.parts.requestMetrics.refused(request.site, exchange.refusal);
     const trace = exchange?.trace;
     try {
-      request.respond(
-        trace instanceof HeaderTrace ? { ...response, headers: trace.addTo(response.headers) } : response,
-      );
+      const named = withRequestIdIfError(response, request);
+      request.respond(trace instanceof HeaderTrace ? { ...named, headers: trace.addTo(named.headers) } : named);
     } catch (error) {
       discard(response.body);
       request.fail();
@@ -116,6 +118,7 @@ export class RequestHandler {
   onEnd(request: ClientRequest, status: number): void {
     if (request.status === 0) this.#count(request, status);
     this.parts.accessLog?.write(request);
+    this.services.tracing?.endRequest(request);
   }
 
   #count(request: ClientRequest, status: number): void {
@@ -135,11 +138,11 @@ export class RequestHandler {
     return proxyError(500, "proxy_internal_error");
   }
 
-  #report({ site, head, exchange }: ClientRequest, error: unknown, message: string): void {
+  #report({ site, id, head, exchange }: ClientRequest, error: unknown, message: string): void {
     const stack = error instanceof Error && !(error instanceof EvaluationError) ? error.stack : undefined;
     this.#log.write(
       "error",
-      { site, path: (exchange?.received ?? head)?.path, cause: messageOf(error), stack },
+      { site, requestId: id, path: (exchange?.received ?? head)?.path, cause: messageOf(error), stack },
       message,
     );
   }

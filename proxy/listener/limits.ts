@@ -5,7 +5,7 @@ import { processLimits } from "../../io/limits.ts";
 import { LogLimiter } from "../../io/log.ts";
 import type { Count } from "../metrics/metrics.ts";
 import type { ProxyOptions, Services } from "../options.ts";
-import { type EdgeResponse, proxyError } from "../response.ts";
+import { type EdgeResponse, proxyError, retryAfter } from "../response.ts";
 
 /** Descriptors for the admin port, peers, the disk tier and Node itself. */
 const reservedFiles = 256;
@@ -71,10 +71,9 @@ export class ClientLimits {
   }
 
   /** Counts a refusal, and gives its response. */
-  refuse(limit: Limit): EdgeResponse & { readonly body: Buffer } {
+  refuse(limit: Limit): EdgeResponse {
     this.count(limit);
-    const response = proxyError(503, "connection_limit_reached", causes[limit]);
-    return { ...response, headers: response.headers.add("Retry-After", "1") };
+    return retryAfter(proxyError(503, "connection_limit_reached", causes[limit]), 1);
   }
 
   /** With no descriptor left, libuv drops new connections and reports nothing, so this tries to open a file. */

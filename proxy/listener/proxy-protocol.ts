@@ -9,8 +9,7 @@ export interface ProxyHeader {
   readonly client: ClientAddress | undefined;
 }
 
-/** `absent`: the bytes begin with something else. */
-export type ProxyHeaderResult = ProxyHeader | "incomplete" | "absent" | "malformed";
+export type ProxyHeaderResult = ProxyHeader | "incomplete" | "malformed";
 
 const v1Signature = Buffer.from("PROXY ");
 const v2Signature = Buffer.from("\r\n\r\n\0\r\nQUIT\n");
@@ -19,7 +18,7 @@ const v2FixedBytes = 16;
 
 export function parseProxyHeader(bytes: Buffer): ProxyHeaderResult {
   if (beginsLike(bytes, v1Signature)) return parseV1(bytes);
-  return beginsLike(bytes, v2Signature) ? parseV2(bytes) : "absent";
+  return beginsLike(bytes, v2Signature) ? parseV2(bytes) : "malformed";
 }
 
 function beginsLike(bytes: Buffer, signature: Buffer): boolean {

@@ -4,7 +4,7 @@ import type { CacheOutcome } from "../response.ts";
 import type { Count, Distribution, Family, Metrics } from "./metrics.ts";
 
 /** The series of one Site and one cache outcome. */
-interface Tally {
+interface OutcomeSeries {
   readonly byStatus: Map<number, Count>;
   readonly duration: Distribution;
   readonly bytes: Count;
@@ -18,7 +18,8 @@ export class RequestMetrics {
   readonly #ruleErrors: Family<"site", Count>;
   readonly #rateLimited: Family<"site", Count>;
   readonly #tokenRefusals: Family<"site" | "reason", Count>;
-  readonly #tallies = new Map<string, Map<CacheOutcome, Tally>>();
+  readonly #starved: Family<"site", Count>;
+  readonly #series = new Map<string, Map<CacheOutcome, OutcomeSeries>>();
 
   constructor(metrics: Metrics) {
     this.#requests = metrics.counter("stagecache_requests_total", "Responses to clients.", ["site", "cache", "code"]);
@@ -31,6 +32,8 @@ export class RequestMetrics {
     this.#ruleErrors = metrics.counter("stagecache_rule_errors_total", "Requests ended by a failed expression.", [
       "site",
     ]);
+    const starved = "Requests whose player says, in CMCD, that its buffer ran dry.";
+    this.#starved = metrics.counter("stagecache_cmcd_starved_requests_total", starved, ["site"]);
     this.#rateLimited = metrics.counter("stagecache_rate_limited_total", "Requests refused by a rate limit.", ["site"]);
     this.#tokenRefusals = metrics.counter(
       "stagecache_uri_signing_refusals_total",
@@ -41,15 +44,15 @@ export class RequestMetrics {
 
   /** Counts a response, and gives the counter for the bytes of its body. */
   responded(site: string, cache: CacheOutcome, status: number, seconds: number): Count {
-    const tally = this.#tallies.get(site)?.get(cache) ?? this.#startTally(site, cache);
-    let requests = tally.byStatus.get(status);
+    const series = this.#series.get(site)?.get(cache) ?? this.#startSeries(site, cache);
+    let requests = series.byStatus.get(status);
     if (!requests) {
       requests = this.#requests.of({ site, cache, code: String(status) });
-      tally.byStatus.set(status, requests);
+      series.byStatus.set(status, requests);
     }
     requests.value++;
-    tally.duration.observe(seconds);
-    return tally.bytes;
+    series.duration.observe(seconds);
+    return series.bytes;
   }
 
   ruleFailed(site: string): void {
@@ -59,6 +62,10 @@ export class RequestMetrics {
   refused(site: string, reason: NonNullable<Exchange["refusal"]>): void {
     if (reason === "rate-limit") this.#rateLimited.of({ site }).value++;
     else this.#tokenRefusals.of({ site, reason }).value++;
+  }
+
+  starved(site: string): void {
+    this.#starved.of({ site }).value++;
   }
 
   /** Responses so far, by the cache's part in them. */
@@ -73,8 +80,9 @@ export class RequestMetrics {
   /** Ends the series of Sites that are gone. */
   retain(sites: readonly Site[]): void {
     const labels = new Set(["", ...sites.map((site) => site.label)]);
-    for (const site of this.#tallies.keys()) if (!labels.has(site)) this.#tallies.delete(site);
+    for (const site of this.#series.keys()) if (!labels.has(site)) this.#series.delete(site);
     for (const family of [
+      this.#starved,
       this.#requests,
       this.#duration,
       this.#bytes,
@@ -86,10 +94,14 @@ export class RequestMetrics {
     }
   }
 
-  #startTally(site: string, cache: CacheOutcome): Tally {
+  #startSeries(site: string, cache: CacheOutcome): OutcomeSeries {
     const labels = { site, cache };
-    const tally: Tally = { byStatus: new Map(), duration: this.#duration.of(labels), bytes: this.#bytes.of(labels) };
-    this.#tallies.set(site, (this.#tallies.get(site) ?? new Map<CacheOutcome, Tally>()).set(cache, tally));
-    return tally;
+    const series: OutcomeSeries = {
+      byStatus: new Map(),
+      duration: this.#duration.of(labels),
+      bytes: this.#bytes.of(labels),
+    };
+    this.#series.set(site, (this.#series.get(site) ?? new Map<CacheOutcome, OutcomeSeries>()).set(cache, series));
+    return series;
   }
 }

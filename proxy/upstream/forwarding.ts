@@ -1,8 +1,10 @@
 import { FieldNames, hopByHop, listMembers, withoutConnectionOptions } from "../../http/headers.ts";
 import type { RequestHead } from "../../http/message.ts";
+import type { Exchange } from "../../metadata/exchange.ts";
 
 /** The request as the origin-request stage finds it: without hop-by-hop fields, and saying whom it is for. */
-export function forwarded(request: RequestHead, received: RequestHead): RequestHead {
+export function forwarded(request: RequestHead, exchange: Exchange): RequestHead {
+  const { received } = exchange;
   const { client, scheme, authority, httpVersion } = received;
   // A stranger's claims would reach the origin as ours, and its answer to them would be stored for everyone.
   const believed = client.forwardedFor !== undefined;
@@ -19,6 +21,8 @@ export function forwarded(request: RequestHead, received: RequestHead): RequestH
     scheme,
     "X-Forwarded-Host",
     authority,
+    "X-Request-Id",
+    requestIdFor(request, exchange),
     "Via",
     httpVersion === "1.1" ? "1.1 stagecache" : `${httpVersion === "2.0" ? "2" : httpVersion} stagecache`,
   );
@@ -32,11 +36,20 @@ const dropped = [
   "x-forwarded-for",
   "x-forwarded-proto",
   "x-forwarded-host",
+  "x-request-id",
   "expect",
   "proxy-authorization",
 ];
 const replaced = new FieldNames(dropped);
 const replacedForStranger = new FieldNames([...dropped, "forwarded"]);
+
+/** The exchange's id, unless a rule, or the peer that passed the request on, has set another. */
+export function requestIdFor(request: RequestHead, exchange: Exchange): string {
+  const present = request.headers.get("x-request-id");
+  return present === undefined || present === exchange.received.headers.get("x-request-id")
+    ? exchange.requestId
+    : present;
+}
 
 /** Adds this CDN to `CDN-Loop` (RFC 8586). It builds on what the client sent, so that no rule can change the field. */
 export function withLoopGuard(request: RequestHead, received: RequestHead, cdnId: string): RequestHead {

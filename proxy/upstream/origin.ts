@@ -14,7 +14,7 @@ export class Origin implements Upstream {
   ) {}
 
   async fetch(exchange: Exchange, request: RequestHead, downstream: Downstream): Promise<UpstreamResult> {
-    const outbound = exchange.towardsOrigin(offerOriginAssist(forwarded(request, exchange.received), exchange));
+    const outbound = exchange.towardsOrigin(offerOriginAssist(forwarded(request, exchange), exchange));
     const synthetic = originRequestStage(outbound);
     if (synthetic) return { kind: "final", response: synthetic };
 

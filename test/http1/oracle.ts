@@ -166,8 +166,8 @@ export const differences: [reason: string, applies: (request, error: string | un
     (_, error, text) => error === "HPE_CLOSED_CONNECTION" && /\n0+(?:;.*)?\r\n(?:.+\r\n)*connection:/i.test(text),
   ],
   [
-    "RFC 9112 §6.1 allows white space after `chunked`, and some versions of node:http take only spaces",
-    ({ raw }, error) => error === "HPE_INVALID_TRANSFER_ENCODING" && has(raw, "transfer-encoding"),
+    "RFC 9112 §5 allows a tab after any field's value, and node:http refuses one after a length or a coding",
+    (_, error, text) => error !== undefined && /\n(?:content-length|transfer-encoding):.*\t *\r/i.test(text),
   ],
 ];
 

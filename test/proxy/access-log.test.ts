@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { host, sources, spawnProxy, startOrigin, token } from "../kit/index.ts";
+import { host, hostIndex, sources, spawnProxy, startOrigin, token } from "../kit/index.ts";
 
 const headers = {
   authorization: "Bearer hush",
@@ -41,4 +41,29 @@ test("in the combined format, where a client's text cannot end its field", async
   expect(line).toBe(
     '127.0.0.1 - - [time] "GET /a.ts?- HTTP/1.1" 200 5 "https://blog.test/post?-" "a \\x22quoted\\x22 agent\\x5C"\n',
   );
+});
+
+test("CMCD is logged from the headers or the query, starvation is counted, and a malformed value is ignored", async () => {
+  const config = hostIndex({ [host]: [sources(await startOrigin())] });
+  const proxy = await spawnProxy({ config, flags: ["--access-log", "json"] });
+  const query = (cmcd: string) => `/1.m4s?a=b&CMCD=${encodeURIComponent(cmcd)}`;
+  await proxy.get(query('bl=2100,bs,cid="film",sid="s1"'));
+  await proxy.get(query('sid="ignored"'), {
+    headers: { "CMCD-Session": 'sid="s2"', "CMCD-Status": "bs", "CMCD-Object": "br=,," },
+  });
+  await proxy.get(query('bl=(900;v 1200;a),bs=?0,cid="a,bs",sid=3,v=2'));
+  for (const path of [query('bs,sid="open'), "/?CMCD=bs%zz", "/?NOTCMCD=bs"]) {
+    expect(await proxy.get(path)).toMatchObject({ status: 200 });
+  }
+
+  expect(await proxy.metric("stagecache_cmcd_starved_requests_total", { site: host })).toBe(2);
+  const logged = () => proxy.output.stdout.match(/.+\n/g)?.map((line) => JSON.parse(line).cmcd);
+  await expect
+    .poll(logged)
+    .toEqual([
+      { sid: "s1", cid: "film", bl: 2100, bs: true },
+      { sid: "s2", bs: true },
+      { cid: "a,bs", bl: 900, bs: false },
+      ...Array(3).fill(undefined),
+    ]);
 });

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { Duplex } from "node:stream";
 import { text } from "node:stream/consumers";
 import { describe, expect, test } from "vitest";
 import { parseProxyFlags } from "../../cli/proxy-flags.ts";
@@ -73,12 +74,26 @@ test("it comes before TLS, for HTTP/1.1 and for HTTP/2", async () => {
   expect(clients()).toEqual(["192.0.2.8", "192.0.2.7"]);
 });
 
-test("a health check may speak for itself, with a header or without", async () => {
+test("it may share a packet with the start of the handshake", async () => {
   const { edge, tls, clients } = await balancedEdge();
+  const socket = dial(edge.tlsAddress);
+  let header = v2("2111", ipv4);
+  const balancer = new Duplex({
+    read() {},
+    write(bytes, _encoding, done) {
+      socket.write(Buffer.concat([header, bytes]), done);
+      header = Buffer.alloc(0);
+    },
+  });
+  socket.on("data", (bytes) => balancer.push(bytes));
+  await responseOf(tls.http2(balancer).request());
+  expect(clients()).toEqual(["192.0.2.7"]);
+});
+
+test("a health check may speak for itself", async () => {
+  const { edge, clients } = await balancedEdge();
   await text(dial(edge.address).end(Buffer.concat([v2("2000", ""), Buffer.from(request)])));
-  await edge.raw(request);
-  await text(tls.secure(dial(edge.tlsAddress)).end(request));
-  expect(clients()).toEqual(["127.0.0.1", "127.0.0.1", "127.0.0.1"]);
+  expect(clients()).toEqual(["127.0.0.1"]);
 });
 
 test.runIf(process.platform === "linux")(
@@ -91,10 +106,10 @@ test.runIf(process.platform === "linux")(
   },
 );
 
-test("a header that is malformed, or never ends, closes its connection", async () => {
+test("a header that is missing, malformed or endless closes its connection", async () => {
   const { edge } = await balancedEdge(["--client-timeout", "0.5"]);
-  expect([await edge.raw(v1("TCP4 nonsense") + request), await edge.raw("PROXY TC")]).toEqual(["", ""]);
-  expect(edge.logs.map(({ msg }) => msg)).toContain("a PROXY protocol header is malformed");
+  for (const sent of [request, v1("TCP4 nonsense") + request, "PROXY TC"]) expect(await edge.raw(sent)).toBe("");
+  expect(edge.logs.map(({ msg }) => msg)).toContain("a trusted proxy sent no valid PROXY protocol header");
   await once(dial(edge.address).end().resume(), "close");
   await expect.poll(() => edge.metric("stagecache_client_connections")).toBe(0);
 });

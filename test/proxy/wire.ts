@@ -1,7 +1,8 @@
 import { once } from "node:events";
 import { connect as connectHttp2 } from "node:http2";
-import { connect, type Socket } from "node:net";
+import { connect } from "node:net";
 import { join } from "node:path";
+import type { Duplex } from "node:stream";
 import { connect as connectTls } from "node:tls";
 import { onTestFinished } from "vitest";
 import { parseAddress } from "../../io/address.ts";
@@ -25,9 +26,9 @@ export function dial(address: string, localAddress?: string) {
 export async function tlsPort() {
   const { cert, key } = await selfSigned("localhost");
   const pem = join(await temporaryDirectory({ pem: `${cert}\n${key}` }), "pem");
-  const secure = (socket: Socket, protocol = "http/1.1") =>
+  const secure = (socket: Duplex, protocol = "http/1.1") =>
     connectTls({ socket, servername: "localhost", ca: cert, ALPNProtocols: [protocol] }).on("error", () => {});
-  const http2 = (socket: Socket) =>
+  const http2 = (socket: Duplex) =>
     connectHttp2("https://localhost", { createConnection: () => secure(socket, "h2") }).on("error", () => {});
   return { pem, secure, http2, flags: ["--tls-listen", "127.0.0.1:0", "--tls-cert", pem, "--tls-key", pem] };
 }

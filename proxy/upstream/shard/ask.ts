@@ -5,6 +5,7 @@ import type { Position } from "../../invalidation/replication/messages.ts";
 import type { PeerClient, PeerResponse } from "../../peers/client.ts";
 import type { Peer } from "../../peers/peer-list.ts";
 import { Watchdog } from "../../peers/timing.ts";
+import { requestIdFor } from "../forwarding.ts";
 import type { Downstream } from "../upstream.ts";
 import {
   envelopeField,
@@ -42,7 +43,7 @@ export async function askOwner(
       message: {
         object: objectName(exchange),
         received: flatten(exchange.received),
-        request: flatten(request),
+        request: flatten({ ...request, headers: request.headers.set("X-Request-Id", requestIdFor(request, exchange)) }),
         tokens: exchange.tokens,
         variables: [...exchange.variables()],
         positions,

@@ -7,6 +7,7 @@ import { type Failure, maxRedirects } from "../../../metadata/sources/failure.ts
 import type { Step } from "../../../metadata/sources/planner.ts";
 import { decideRedirect, firstHop, type Hop } from "../../../metadata/sources/redirects.ts";
 import type { AwsCredentials } from "../../../metadata/sources/source.ts";
+import type { AttemptSpan } from "../../metrics/tracing.ts";
 import type { OriginResponse } from "../client/transfer.ts";
 import type { Upload } from "../client/upload.ts";
 import { forBucket, mayBeSignatureError, type Payload, signatureErrorOf } from "./aws.ts";
@@ -78,7 +79,9 @@ export class Attempt {
     this.#countPending(1);
     try {
       for (;;) {
-        const response = await this.#sendHop();
+        const span = this.services.tracing?.startAttempt(this.#request, outbound.received, this.hop, this.number);
+        const response = await this.#sendHop(span);
+        span?.end(response);
         if (response.kind !== "response") return response;
         this.#observe(response.status);
         if (this.#mayRefuseSignature(response)) await this.#reportSignatureError(response);
@@ -132,7 +135,7 @@ export class Attempt {
     this.endpoints.pending += change;
   }
 
-  #sendHop(): Promise<OriginResponse | Failure> {
+  #sendHop(span: AttemptSpan | undefined): Promise<OriginResponse | Failure> {
     const { hop, shared } = this;
     const { source } = this.step;
     const { client, clock } = this.services;
@@ -143,7 +146,7 @@ export class Attempt {
       reach: hop.reach,
       method: this.#request.method,
       target,
-      headers,
+      headers: span?.propagate(headers) ?? headers,
       upload: shared.upload,
       upgrade: shared.upgrade,
       timeouts: source.timeouts,
