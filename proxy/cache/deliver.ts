@@ -131,6 +131,8 @@ async function deliverGrowing(offer: Offer, range: ByteRange): Promise<EdgeRespo
   const fill = body.arriving;
   if (!fill || (!isHead && body.lacks(range))) return undefined;
   const reader = new BodyReader(request, object, range);
+  // A peer asks for whole slices, and hangs up once its client has its part. The next part is to share this fetch.
+  if (request.downstream.peer) fill.readAhead();
   await fill.settle();
   await fill.until(() => fill.position > range.start || reader.closed, body.indexOf(range.start));
 

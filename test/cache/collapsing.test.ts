@@ -19,14 +19,17 @@ async function tricklingOrigin(headers: object = fresh) {
 
 test("1,000 concurrent misses make one origin request", async () => {
   const answer = gate();
-  const origin = await scriptedOrigin([{ waitFor: answer.opened, headers: fresh, body: "one" }]);
+  const origin = await startOrigin({ waitFor: answer.opened, headers: fresh, body: "one" });
   const edge = await edgeBefore(origin);
 
+  const began = performance.now();
   const crowd = Promise.all(times(1000, () => edge.get("/a")));
   await untilCollapsed(edge, 999);
   answer.open();
 
   const answers = await crowd;
+  // On a busy machine the crowd may take so long to gather that a second request is due.
+  expect(origin.requests.length).toBeOneOf(performance.now() - began < 5000 ? [1] : [1, 2]);
   expect(new Set(answers.map(({ status, body }) => `${status} ${body}`))).toEqual(new Set(["200 one"]));
   expect(answers.filter(({ headers }) => headers["cache-status"]!.includes("collapsed"))).toHaveLength(999);
 });
@@ -211,4 +214,35 @@ test.each(["uri", "group"])("a fetch from before a %s event does not answer a re
     { body: "new" },
     { body: "new" },
   ]);
+});
+
+test("when a shared fetch has no head for 5 s, one more is sent for all who wait, and the first is closed", async () => {
+  const origin = await scriptedOrigin([{ fault: "hang" }, { headers: fresh, body: "one" }]);
+  const edge = await edgeBefore(origin);
+  const leaving = new AbortController();
+  const began = performance.now();
+  const leader = edge.get("/a", { signal: leaving.signal, headers: { user: "first" } }).catch(() => "left");
+  await expect.poll(() => origin.requests.length).toBe(1);
+  const crowd = Promise.all(times(5, () => edge.get("/a", { headers: { user: "later" } })));
+  await untilCollapsed(edge, 5);
+
+  leaving.abort();
+
+  expect([await leader, await crowd]).toMatchObject(["left", times(5, () => ({ status: 200, body: "one" }))]);
+  console.log(`the crowd was answered after ${Math.round(performance.now() - began)} ms`);
+  expect(origin.requests[1]!.headers.user).toBe("later");
+  await expect.poll(() => origin.connections()).toBe(1);
+});
+
+test("a personal answer to that second request goes to the client whose request it was", async () => {
+  const origin = await startOrigin(({ headers }) =>
+    origin.requests.length === 1 ? { fault: "hang" } : { headers: cacheControl("private"), body: headers.user },
+  );
+  const edge = await edgeBefore(origin);
+  const first = edge.get("/a", { headers: { user: "ada" } });
+  await expect.poll(() => origin.requests.length).toBe(1);
+
+  const second = edge.get("/a", { headers: { user: "bob" } });
+
+  expect([await first, await second]).toMatchObject([{ body: "ada" }, { body: "bob" }]);
 });

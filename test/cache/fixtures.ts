@@ -20,9 +20,10 @@ export const digest = (bytes: Buffer) => createHash("sha1").update(bytes).digest
 
 /** The reply of an origin that honours a single range. */
 export function ranged({ headers: { range } }: OriginRequest, body: Buffer, headers: object) {
-  const [, first, last] = /^bytes=(\d+)-(\d*)$/.exec(range ?? "") ?? [];
+  const [, first, last] = /^bytes=(\d*)-(\d*)$/.exec(range ?? "") ?? [];
   if (first === undefined) return { headers: { ...headers }, body };
-  const [start, end] = [Number(first), Math.min(last ? Number(last) + 1 : Infinity, body.length)];
+  const start = first ? Number(first) : Math.max(0, body.length - Number(last));
+  const end = Math.min(first && last ? Number(last) + 1 : Infinity, body.length);
   if (start >= end) return { status: 416, headers: { "Content-Range": `bytes */${body.length}` } };
   const stated = { ...headers, "Content-Range": `bytes ${start}-${end - 1}/${body.length}` };
   return { status: 206, headers: stated, body: body.subarray(start, end) };

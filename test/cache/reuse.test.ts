@@ -212,3 +212,41 @@ test("an invalidated response is never served stale", async () => {
 
   expect(await edge.get("/a")).toMatchObject({ status: 503 });
 });
+
+test.each([
+  ["max-age", (date) => cacheControl("max-age=60", { Date: date(-120) })],
+  ["Expires", (date) => ({ Date: date(-120), Expires: date(-60) })],
+])("an origin's slow clock takes nothing off a lifetime by %s", async (_, headersAt) => {
+  const date = (seconds) => new Date(Date.now() - (Date.now() % 1000) + seconds * 1000).toUTCString();
+  const edge = await edgeBefore(await startOrigin({ headers: headersAt(date) }));
+  await edge.get("/a");
+
+  edge.clock.advance({ seconds: 58 });
+  expect(await edge.get("/a")).toMatchObject({ cache: "hit", headers: { age: "58" } });
+  edge.clock.advance({ seconds: 3 });
+  expect(await edge.get("/a")).toMatchObject({ cache: "miss" });
+});
+
+test.each([
+  [404, {}, 2],
+  [410, {}, 2],
+  [503, cacheControl("public"), 2],
+  [404, cacheControl("max-age=60"), 60],
+  [200, {}, 86_400],
+])("a %i with an old Last-Modified and %j is fresh for %i s", async (status, more, ttl) => {
+  const edge = await edgeBefore(
+    await startOrigin({ status, headers: { "Last-Modified": new Date(0).toUTCString(), ...more } }),
+  );
+
+  expect((await edge.get("/a")).headers["cache-status"]).toMatch(new RegExp(`stored; ttl=${ttl}$`));
+});
+
+test("a response that the proxy makes itself has Proxy-Status, and no Cache-Status", async () => {
+  const edge = await edgeBefore(await startOrigin({ fault: "reset" }));
+
+  const answers = [await edge.get("/a"), await edge.get("/a", { headers: { "cache-control": "only-if-cached" } })];
+
+  expect(answers).toMatchObject(
+    [502, 504].map((status) => ({ status, cache: "none", headers: { "proxy-status": expect.any(String) } })),
+  );
+});
