@@ -5,6 +5,7 @@ import { processLimits } from "../io/limits.ts";
 import { RateLimiter } from "../metadata/access/rate-limit.ts";
 import { admit, openExchange } from "../metadata/admit.ts";
 import type { Snapshot } from "../metadata/site.ts";
+import { Activity } from "./admin/activity.ts";
 import { adminServer } from "./admin/server.ts";
 import { statusOf } from "./admin/status.ts";
 import { Cache } from "./cache/cache.ts";
@@ -63,7 +64,7 @@ async function open(options: ProxyOptions, services: Services, closers: Closers)
     if (configuration.status.loadedAt === undefined) return "No configuration has been loaded yet.";
     return fleet.inSync(clock.now()) ? undefined : "The pod has not caught up with its peers.";
   };
-  const admin = adminServer({ whyUnready, status: () => statusOf(parts, !whyUnready(), clock.now()) }, services);
+  const admin = adminServer({ whyUnready, status: () => statusOf(parts, whyUnready(), clock.now()) }, services);
   closers.add(admin);
   await admin.register(fleet.routes).ready();
 
@@ -93,6 +94,7 @@ export interface Parts {
   readonly sources: Sources;
   readonly fleet: Fleet;
   readonly requestMetrics: RequestMetrics;
+  readonly activity: Activity;
   readonly cdnId: string;
 }
 
@@ -109,11 +111,19 @@ async function openParts(options: ProxyOptions, services: Services, closers: Clo
   }
   const fleet = closers.add(await Fleet.open(options, store, services));
   const requestMetrics = new RequestMetrics(services.metrics);
+  const activity = closers.add(new Activity(requestMetrics, services.metrics));
 
   const { storeSetCookie, honorClientCacheControl: honourClientCacheControl, sliceSize, maxStale } = options;
   const cache = new Cache(
     store,
-    { storeSetCookie, honourClientCacheControl, sliceSize, maxStale, onInvalidation: (event) => fleet.raise(event) },
+    {
+      storeSetCookie,
+      honourClientCacheControl,
+      sliceSize,
+      maxStale,
+      onInvalidation: (event) => fleet.raise(event),
+      onNotStored: (site, reason) => requestMetrics.notStored(site, reason),
+    },
     services,
   );
   const cdnId = options.cdnId ?? defaultCdnId(options.peers);
@@ -143,7 +153,7 @@ async function openParts(options: ProxyOptions, services: Services, closers: Clo
   });
 
   const pipeline = new Pipeline(cache, upstream, inSync, new RateLimiter(), prefetcher);
-  return { configuration, pipeline, store, sources, fleet, requestMetrics, cdnId };
+  return { configuration, pipeline, store, sources, fleet, requestMetrics, activity, cdnId };
 }
 
 /** Peers are one CDN and share a name. A lone proxy has one of its own, so that it may stand before another. */

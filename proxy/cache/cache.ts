@@ -29,6 +29,7 @@ export interface CacheOptions {
   /** Seconds: bounds each permission to serve stale that names no time of its own. */
   readonly maxStale?: number | undefined;
   readonly onInvalidation: Invalidate;
+  readonly onNotStored?: CacheContext["onNotStored"];
 }
 
 const defaultSliceSize = 2 ** 20;
@@ -60,6 +61,7 @@ export class Cache {
       sliceSize,
       storeSetCookie,
       maxStale,
+      onNotStored: options.onNotStored,
     };
     this.#collapser = new Collapser(services);
   }

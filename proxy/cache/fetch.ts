@@ -62,6 +62,7 @@ export function outcomeOf(fetch: Fetch, answer: Answer): FetchOutcome {
   if (typeof admitted !== "string") return { kind: "stored", object: admitted, received };
 
   leader.exchange.trace?.note("cache", `not stored: ${refusals[admitted]}`);
+  leader.cache.onNotStored?.(leader.exchange.route.site.label, admitted);
   if (stale && supersedes(result.response.status, admitted)) leader.cache.store.remove(stale);
   const response = narrow(fetch, received);
   return { kind: "pass", response: response && passOn(leader, received, response, reason), refusal: admitted };

@@ -9,6 +9,7 @@ import type { Compressor } from "./compression/compressor.ts";
 import type { ExpiringKeys } from "./expiring-keys.ts";
 import type { CacheStore, ObjectMetadata } from "./object.ts";
 import { hasCredentials } from "./rules/redirects.ts";
+import type { Refusal } from "./rules/storability.ts";
 
 /** What the parts of a cache share. */
 export interface CacheContext {
@@ -23,6 +24,8 @@ export interface CacheContext {
   readonly storeSetCookie: boolean;
   /** Seconds: bounds each permission to serve stale that names no time of its own. */
   readonly maxStale: number;
+  /** Hears of each miss whose response is not stored, by the label of its Site. */
+  readonly onNotStored: ((site: string, reason: Refusal) => void) | undefined;
 }
 
 /** A request as the cache handles it: who asks, and where to turn on a miss. */

@@ -11,7 +11,7 @@ export type Load = () => ReturnType<Loader["load"]>;
 
 export interface ConfigurationStatus {
   readonly loadedAt: number | undefined;
-  /** Where the latest update is broken. The cause may quote a rule, so it is in the log alone. */
+  /** Where the latest update is broken, and why. What the cause quotes may be a rule or a secret, and is left out. */
   readonly error: { readonly time: number; readonly message: string } | undefined;
 }
 
@@ -83,7 +83,7 @@ export class Configuration {
     this.#reloads[errors.length === 0 ? "success" : "failure"].value++;
     this.status = {
       ...this.status,
-      error: errors[0] && { time: clock.now(), message: placeOf(errors[0], errors.length) },
+      error: errors[0] && { time: clock.now(), message: summaryOf(errors[0], errors.length) },
     };
   }
 
@@ -107,7 +107,8 @@ function sameSites({ sites }: Snapshot, other: Snapshot): boolean {
   return sites.length === other.sites.length && sites.every((site, index) => site === other.sites[index]);
 }
 
-function placeOf({ file, line, resource, field }: Diagnostic, count: number): string {
+function summaryOf({ file, line, resource, field, message }: Diagnostic, count: number): string {
   const place = [line === undefined ? file : `${file}:${line}`, resource, field].filter(Boolean).join(", ");
-  return `${count === 1 ? "An error" : `${count} errors, the first`} in ${place || "the configuration"}. The log gives the cause.`;
+  const cause = message.replace(/(?<!\w)["'`].*/s, (quoted) => `"…"${/(?<=.["'`])[^"'`]*$/s.exec(quoted)?.[0] ?? ""}`);
+  return `${count === 1 ? "An error" : `${count} errors, the first`} in ${place || "the configuration"}: ${cause}. The log has the whole message.`;
 }

@@ -20,6 +20,17 @@ export class Distribution {
     (this.counts[bucket] as number)++;
     this.sum += value;
   }
+
+  /** An estimate, made as Prometheus makes it: within a bucket, values are taken to be spread evenly. */
+  quantile(share: number): number | undefined {
+    let rank = share * this.counts.reduce((sum, count) => sum + count);
+    for (const [bucket, count] of this.counts.entries()) {
+      const lower = this.bounds[bucket - 1] ?? 0;
+      if (count > 0 && rank <= count) return lower + (((this.bounds[bucket] ?? lower) - lower) * rank) / count;
+      rank -= count;
+    }
+    return undefined;
+  }
 }
 
 /** The series of one metric. On a busy path, keep the series that `of` gives, rather than asking each time. */
@@ -51,11 +62,13 @@ export class Family<Name extends string, Series> {
   }
 }
 
-const latencyBounds: readonly number[] = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10];
+export const latencyBounds: readonly number[] = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10];
 
 /** Metrics kept as plain numbers, which prom-client reads at a scrape: counting through it costs twenty times more. */
 export class Metrics {
   readonly registry = new Registry();
+  /** By name, for the status page. */
+  readonly counters = new Map<string, Pick<Family<string, Count>, "members">>();
 
   /** Adds CPU, memory and event-loop metrics. They watch the process for the rest of its life. */
   watchProcess(): void {
@@ -64,6 +77,7 @@ export class Metrics {
 
   counter<Name extends string>(name: string, help: string, labelNames: readonly Name[]): Family<Name, Count> {
     const family = new Family(labelNames, () => new Count());
+    this.counters.set(name, family);
     const counter = new Counter<string>({
       name,
       help,

@@ -1,13 +1,23 @@
 import type { Exchange } from "../../metadata/exchange.ts";
 import type { Site } from "../../metadata/site.ts";
+import type { Refusal } from "../cache/rules/storability.ts";
 import type { CacheOutcome } from "../response.ts";
-import type { Count, Distribution, Family, Metrics } from "./metrics.ts";
+import { type Count, Distribution, type Family, latencyBounds, type Metrics } from "./metrics.ts";
 
 /** The series of one Site and one cache outcome. */
 interface OutcomeSeries {
   readonly byStatus: Map<number, Count>;
   readonly duration: Distribution;
   readonly bytes: Count;
+}
+
+/** The responses so far, of all Sites together. */
+export interface RequestTotals {
+  /** By the cache's part in them. */
+  readonly byCache: Partial<Record<string, number>>;
+  /** Those with a 5xx. */
+  readonly errors: number;
+  readonly durations: Distribution;
 }
 
 /** Counts what clients were sent. A request with no Site has the label `site=""`. */
@@ -20,6 +30,7 @@ export class RequestMetrics {
   readonly #tokenRefusals: Family<"site" | "reason", Count>;
   readonly #starved: Family<"site", Count>;
   readonly #series = new Map<string, Map<CacheOutcome, OutcomeSeries>>();
+  readonly #notStored: Family<"site" | "reason", Count>;
 
   constructor(metrics: Metrics) {
     this.#requests = metrics.counter("stagecache_requests_total", "Responses to clients.", ["site", "cache", "code"]);
@@ -34,6 +45,10 @@ export class RequestMetrics {
     ]);
     const starved = "Requests whose player says, in CMCD, that its buffer ran dry.";
     this.#starved = metrics.counter("stagecache_cmcd_starved_requests_total", starved, ["site"]);
+    this.#notStored = metrics.counter("stagecache_not_stored_total", "Misses whose response was not stored.", [
+      "site",
+      "reason",
+    ]);
     this.#rateLimited = metrics.counter("stagecache_rate_limited_total", "Requests refused by a rate limit.", ["site"]);
     this.#tokenRefusals = metrics.counter(
       "stagecache_uri_signing_refusals_total",
@@ -68,13 +83,34 @@ export class RequestMetrics {
     this.#starved.of({ site }).value++;
   }
 
-  /** Responses so far, by the cache's part in them. */
-  totals(): Partial<Record<string, number>> {
-    const totals: Partial<Record<string, number>> = {};
-    for (const { labels, series } of this.#requests.members()) {
-      totals[labels.cache] = (totals[labels.cache] ?? 0) + series.value;
+  notStored(site: string, reason: Refusal): void {
+    this.#notStored.of({ site, reason }).value++;
+  }
+
+  notStoredBySite(): Map<string, { reason: Refusal; count: number }[]> {
+    const bySite = new Map<string, { reason: Refusal; count: number }[]>();
+    for (const { labels, series } of this.#notStored.members()) {
+      bySite.set(labels.site, [
+        ...(bySite.get(labels.site) ?? []),
+        { reason: labels.reason as Refusal, count: series.value },
+      ]);
     }
-    return totals;
+    return bySite;
+  }
+
+  totals(): RequestTotals {
+    const byCache: Partial<Record<string, number>> = {};
+    let errors = 0;
+    for (const { labels, series } of this.#requests.members()) {
+      byCache[labels.cache] = (byCache[labels.cache] ?? 0) + series.value;
+      if (labels.code.startsWith("5")) errors += series.value;
+    }
+    const durations = new Distribution(latencyBounds);
+    for (const { series } of this.#duration.members()) {
+      for (let bucket = 0; bucket < series.counts.length; bucket++)
+        (durations.counts[bucket] as number) += series.counts[bucket] as number;
+    }
+    return { byCache, errors, durations };
   }
 
   /** Ends the series of Sites that are gone. */
@@ -87,6 +123,7 @@ export class RequestMetrics {
       this.#duration,
       this.#bytes,
       this.#ruleErrors,
+      this.#notStored,
       this.#rateLimited,
       this.#tokenRefusals,
     ]) {

@@ -1,7 +1,10 @@
 import { execFileSync } from "node:child_process";
+import { createServer } from "node:tls";
 import { chromium } from "playwright-core";
 import { expect, onTestFinished, test } from "vitest";
-import { host, hostIndex, replaceFile, sources, startEdge, startOrigin } from "../kit/index.ts";
+import { formatAddress, listen } from "../../io/address.ts";
+import { selfSigned } from "../kit/certificate.ts";
+import { freePort, host, hostIndex, metadata, replaceFile, sources, startEdge, startOrigin } from "../kit/index.ts";
 
 async function visit(url: string) {
   const executablePath = process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
@@ -37,11 +40,73 @@ test("the status page follows the proxy by itself, loads nothing from outside, a
   await text("#invalidations").toContain(edge.uri("/a"));
 
   await replaceFile(edge.configFile, '{"hosts": [], "<img src=x onerror=alert(1)>": 1}');
-  await text("#error").toContain("<img src=x onerror=alert(1)>");
+  await text("#problems").toContain("<img src=x onerror=alert(1)>");
   expect(await page.locator("img").count()).toBe(0);
 
   expect(complaints).toEqual([]);
   expect(new Set(requested.map((url) => new URL(url).host))).toEqual(new Set([edge.adminAddress]));
   await edge.stop(0);
   await text("#state").toBe("unreachable");
+});
+
+test("the page alone shows a dead origin, a wrong certificate, a cookie that keeps a page out, and a refused edit", async () => {
+  const dead = `127.0.0.1:${await freePort()}`;
+  const tls = createServer(await selfSigned("other.example.test"));
+  const impostor = formatAddress(await listen(tls, { host: "127.0.0.1", port: 0 }));
+  onTestFinished(() => void tls.close());
+  const shop = await startOrigin({ headers: { "cache-control": "max-age=600", "set-cookie": "id=1" } });
+  const config = hostIndex({
+    "dead.test": [sources({ endpoints: [dead] })],
+    "secure.test": [sources({ endpoints: [impostor], protocol: "https/1.1" })],
+    "shop.test": [sources(shop)],
+  });
+  const edge = await startEdge({ config });
+  const { page, text } = await visit(`http://${edge.adminAddress}/`);
+
+  for (const name of ["dead.test", "secure.test", "shop.test", "shop.test"])
+    await edge.get("/", { headers: { host: name } });
+  await replaceFile(
+    edge.configFile,
+    JSON.stringify(hostIndex({ "shop.test": [metadata("MI.CachePolicy", { internal: "a-secret" })] })),
+  );
+
+  await text("#problems").toMatch(new RegExp(`${dead} of dead.test is failing: .*ECONNREFUSED`));
+  await text("#problems").toMatch(new RegExp(`${impostor} of secure.test is failing: .*certificate`));
+  await text("#problems").toMatch(/An update was refused.*internal: \S/);
+  expect(await page.innerText("body")).not.toContain("a-secret");
+  await text("#endpoints").toMatch(new RegExp(`${shop.endpoint}\\s+healthy\\s+2 success`));
+  await text("#sites").toContain("2 × it sets a cookie");
+  expect(await edge.metric("stagecache_not_stored_total", { site: "shop.test", reason: "set-cookie" })).toBe(2);
+  await expect.poll(() => page.locator("#plots .plot.bad path").getAttribute("d")).toMatch(/^M\d/);
+});
+
+test("it says when the pod is shedding", async () => {
+  const origin = await startOrigin({ fault: "hang" });
+  const edge = await startEdge({ config: sources(origin), flags: ["--max-pending-per-endpoint", "1"] });
+  const { text } = await visit(`http://${edge.adminAddress}/`);
+  await text("#state").toBe("ready");
+  await text("#problems").toBe("");
+
+  edge.get("/waits").catch(() => {});
+  await expect.poll(() => origin.requests.length).toBe(1);
+  expect((await edge.get("/shed")).status).toBe(503);
+
+  await text("#problems").toMatch(/shedding load: .*--max-pending-per-endpoint/);
+});
+
+test("it follows the colour scheme, and fits a narrow screen", async () => {
+  const edge = await startEdge({
+    config: hostIndex({ [`${"a".repeat(60)}.example.test`]: [sources(await startOrigin())] }),
+  });
+  const { page, text } = await visit(`http://${edge.adminAddress}/`);
+  await text("#endpoints").toContain("idle");
+  const brightness = async (colorScheme) => {
+    await page.emulateMedia({ colorScheme });
+    const colour = await page.locator("#state").evaluate((node) => getComputedStyle(node).color);
+    return colour.match(/\d+/g)!.reduce((sum, channel) => sum + Number(channel), 0);
+  };
+
+  expect(await brightness("dark")).toBeGreaterThan((await brightness("light")) + 100);
+  await page.setViewportSize({ width: 360, height: 700 });
+  expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(360);
 });

@@ -9,7 +9,12 @@ function element(tag, className, ...children) {
   return node;
 }
 
-const badge = (good, text) => element("span", `badge ${good ? "good" : "bad"}`, text);
+/** @param tone "good", "warn", "bad" or "quiet" */
+const badge = (tone, text) => element("span", `badge ${tone}`, text);
+const lines = (texts) => element("div", "", ...texts.map((text) => element("div", "", text)));
+const card = (name, value, ...more) =>
+  element("div", "", element("dt", "", name), element("dd", "figure", value), ...more);
+const percent = (share) => `${(100 * share).toFixed(1)}%`;
 const number = (value) => value.toLocaleString("en");
 
 function size(bytes) {
@@ -30,7 +35,13 @@ function show(target, ...children) {
 }
 
 function showTable(id, headings, rows, whenEmpty) {
-  const row = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
+  // On a narrow screen each row is a list, in which a cell shows its own heading.
+  const cellOf = (tag, cell, at) => {
+    const node = element(tag, "", cell);
+    node.dataset.heading = headings[at];
+    return node;
+  };
+  const row = (tag, cells) => element("tr", "", ...cells.map((cell, at) => cellOf(tag, cell, at)));
   const table = element("table", "", row("th", headings), ...rows.slice(0, mostRows).map((cells) => row("td", cells)));
   const more = rows.length > mostRows ? [element("p", "quiet", `${rows.length - mostRows} more are in the JSON.`)] : [];
   show(document.querySelector(`#${id} > div`), rows.length > 0 ? table : element("p", "quiet", whenEmpty), ...more);
@@ -43,37 +54,145 @@ function showFigures({ requests, cache, configuration, sites, time }) {
   const loaded = configuration.loadedAt ? `in force for ${span(time - configuration.loadedAt)}` : "none loaded yet";
   const figures = [
     [
-      "Hit ratio",
-      asked ? `${((100 * (hit + stale)) / asked).toFixed(1)}%` : "none yet",
+      "Hit ratio since the start",
+      asked ? percent((hit + stale) / asked) : "none yet",
       `${number(total)} requests in all`,
     ],
     ["Memory", size(cache.memory.bytes), `of ${size(cache.memory.limit)}, ${number(cache.objects)} objects`],
     ...(cache.disk ? [["Disk", size(cache.disk.bytes), `of ${size(cache.disk.limit)}, ${cache.disk.state}`]] : []),
     ["Configuration", `${number(sites.length)} ${sites.length === 1 ? "Site" : "Sites"}`, loaded],
   ];
-  const card = ([name, value, note]) =>
-    element("div", "", element("dt", "", name), element("dd", "figure", value), element("dd", "quiet", note));
-  show(document.querySelector("#figures"), ...figures.map(card));
+  const cards = figures.map(([name, value, note]) => card(name, value, element("dd", "quiet", note)));
+  show(document.querySelector("#figures"), ...cards);
+}
+
+function svg(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+/** A line over the last five minutes, the newest value at the right. It has gaps where there is no value. */
+function plot(values, top, slots) {
+  const point = (value, at) => `${slots - values.length + at} ${(39 - (38 * value) / (top || 1)).toFixed(1)}`;
+  const steps = values.map((value, at) => {
+    if (value === undefined) return "";
+    return values[at - 1] === undefined ? `M${point(value, at)}h0` : `L${point(value, at)}`;
+  });
+  return svg(
+    "svg",
+    { viewBox: `0 0 ${slots} 40`, preserveAspectRatio: "none", "aria-hidden": true },
+    svg("path", { d: steps.join("") }),
+  );
+}
+
+function showPlots({ activity: { samples, intervalMs } }) {
+  const perSecond = (count) => (count * 1000) / intervalMs;
+  const rate = (value) => `${number(Number(value.toFixed(1)))}/s`;
+  const milliseconds = (seconds) => `${number(Number((seconds * 1000).toPrecision(2)))} ms`;
+  const series = [
+    ["Requests", ({ requests }) => perSecond(requests), rate],
+    ["Hit ratio", ({ hitRatio }) => hitRatio, percent, 1],
+    ["Errors (5xx)", ({ errors }) => perSecond(errors), rate],
+    ["Latency, 95th percentile", ({ latency }) => latency, milliseconds],
+  ];
+  const cards = series.map(([name, read, format, fixedTop]) => {
+    const values = samples.map(read);
+    const [latest, peak] = [values.at(-1), Math.max(0, ...values.filter((value) => value !== undefined))];
+    const drawn = element(
+      "dd",
+      name.startsWith("Errors") && peak > 0 ? "plot bad" : "plot",
+      plot(values, fixedTop ?? peak, 300_000 / intervalMs),
+    );
+    return card(
+      name,
+      latest === undefined ? "–" : format(latest),
+      drawn,
+      element("dd", "quiet", `5 min, peak ${format(peak)}`),
+    );
+  });
+  show(document.querySelector("#plots"), ...cards);
+}
+
+/** By the attempts of the last five minutes. One that a client called off says nothing of the endpoint. */
+function healthOf({ detainedUntil, recentAttempts }, time) {
+  if (detainedUntil) return { rank: 0, tone: "bad", text: `detained, ${span(detainedUntil - time)} left` };
+  const { success = 0, cancelled, ...failures } = recentAttempts;
+  const failed = Object.values(failures).reduce((sum, count) => sum + count, 0);
+  if (failed === 0)
+    return success > 0 ? { rank: 3, tone: "good", text: "healthy" } : { rank: 4, tone: "quiet", text: "idle" };
+  if (success === 0) return { rank: 1, tone: "bad", text: "failing" };
+  return { rank: 2, tone: "warn", text: `${percent(failed / (failed + success))} failed` };
+}
+
+const limitNames = {
+  pending: "too many requests wait for an endpoint (--max-pending-per-endpoint)",
+  in_flight_bytes: "the budget for bytes in flight is used up, so bodies pass without being stored",
+  connections: "too many client connections are open (--max-connections)",
+  memory: "the memory for slow clients is used up",
+  http2_resets: "an HTTP/2 client resets too many streams",
+  file_descriptors: "it has run out of file descriptors",
+};
+
+function showProblems({ whyUnready, configuration: { error }, shedding, endpoints, peers, cache, time }) {
+  const sick = endpoints.filter((endpoint) => healthOf(endpoint, time).tone === "bad");
+  const unreachable = peers.filter(({ state }) => state === "unreachable").map(({ address }) => address);
+  const problems = [
+    whyUnready,
+    error && `An update was refused, and the last good version stays in force. ${error.message}`,
+    ...shedding.map(
+      ({ limit, count }) =>
+        `The pod is shedding load: ${limitNames[limit] ?? limit}. So far that has happened ${number(count)} times.`,
+    ),
+    ...sick
+      .slice(0, 5)
+      .map(
+        (item) =>
+          `The endpoint ${item.endpoint} of ${item.site} is ${item.detainedUntil ? "detained" : "failing"}: ${item.lastError?.cause ?? item.reason}`,
+      ),
+    sick.length > 5 && `${sick.length - 5} more endpoints are failing or detained.`,
+    unreachable.length > 0 && `These peers do not answer: ${unreachable.join(", ")}.`,
+    cache.disk?.state === "failing" && "The disk cache cannot be written. The log gives the cause.",
+  ];
+  show(document.querySelector("#problems"), ...problems.filter(Boolean).map((text) => element("li", "", text)));
 }
 
 function showTables({ endpoints, sites, peers, invalidations, time }) {
-  const health = ({ detainedUntil }) =>
-    badge(!detainedUntil, detainedUntil ? `detained, ${span(detainedUntil - time)} left` : "in use");
-  const detainedFirst = endpoints.toSorted((a, b) => (b.detainedUntil ?? 0) - (a.detainedUntil ?? 0));
-  const endpointRows = detainedFirst.map((item) => [item.site, item.endpoint, health(item), item.reason ?? ""]);
-  showTable("endpoints", ["Site", "Endpoint", "Health", "Reason"], endpointRows, "No Site has a source.");
+  const sickFirst = endpoints
+    .map((item) => ({ ...item, ...healthOf(item, time) }))
+    .sort((one, other) => one.rank - other.rank);
+  const endpointRows = sickFirst.map(({ site, endpoint, tone, text, recentAttempts, lastError, reason }) => [
+    site,
+    endpoint,
+    badge(tone, text),
+    lines(Object.entries(recentAttempts).map(([outcome, count]) => `${number(count)} ${outcome}`)),
+    lines(
+      [
+        lastError && `${lastError.cause} (${span(time - lastError.time)} ago)`,
+        reason && `Detained because ${reason}`,
+      ].filter(Boolean),
+    ),
+  ]);
+  showTable(
+    "endpoints",
+    ["Site", "Endpoint", "Health", "Attempts in 5 min", "Last error"],
+    endpointRows,
+    "No Site has a source.",
+  );
 
-  const siteRows = sites.map(({ site, hosts, resource }) => [
+  const siteRows = sites.map(({ site, hosts, resource, notStored }) => [
     site,
     hosts.join(", "),
     resource?.revision?.slice(0, 12) ?? "from a file",
+    lines(notStored.map(({ count, description }) => `${number(count)} × ${description}`)),
   ]);
-  showTable("sites", ["Site", "Hosts", "Revision"], siteRows, "No Site is in force.");
+  showTable("sites", ["Site", "Hosts", "Revision", "Not stored, because"], siteRows, "No Site is in force.");
 
   const peerRows = peers.map(({ address, id, state, behind }) => [
     address,
     id ?? "",
-    badge(state !== "unreachable", state),
+    badge(state === "unreachable" ? "bad" : "good", state),
     number(behind),
   ]);
   showTable("peers", ["Address", "Id", "State", "Events pending"], peerRows, "This pod has no peers.");
@@ -98,12 +217,10 @@ function showState(good, text) {
 }
 
 function showStatus(status) {
-  const { error } = status.configuration;
   showState(status.ready, status.ready ? "ready" : "not ready");
   show(document.querySelector("#pod"), `version ${status.version}, pod ${status.id}`);
-  const alert = document.querySelector("#error");
-  alert.hidden = !error;
-  show(alert, error ? `An update was refused, and the last good version stays in force. ${error.message}` : "");
+  showProblems(status);
+  showPlots(status);
   showFigures(status);
   showTables(status);
 }
