@@ -8,6 +8,7 @@ import { addOperatorCommand } from "./operator.ts";
 import { addProxyCommand } from "./proxy.ts";
 import { addSignCommand } from "./sign.ts";
 import { addValidateCommand } from "./validate.ts";
+import { addWarmCommand } from "./warm/command.ts";
 
 const afterword = `
 Examples:
@@ -32,6 +33,7 @@ export function createProgram(): Command {
   addExplainCommand(program);
   addConvertCommand(program);
   addInvalidateCommand(program);
+  addWarmCommand(program);
   addSignCommand(program);
   return program;
 }

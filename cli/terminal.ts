@@ -8,3 +8,7 @@ export function paint(
 ): string {
   return stream.isTTY && stream.hasColors() ? styleText(style, text) : text;
 }
+
+export function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}

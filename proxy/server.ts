@@ -22,6 +22,9 @@ import { Fleet } from "./peers/fleet.ts";
 import { Pipeline } from "./pipeline.ts";
 import { Prefetcher } from "./prefetch/prefetcher.ts";
 import { openStore } from "./store/open.ts";
+import { Loader } from "./triggers/loader.ts";
+import { triggerRoutes } from "./triggers/routes.ts";
+import { Triggers } from "./triggers/triggers.ts";
 import { followAuthorities } from "./upstream/client/authorities.ts";
 import { Origin } from "./upstream/origin.ts";
 import { Sources } from "./upstream/sources/sources.ts";
@@ -64,8 +67,21 @@ async function open(options: ProxyOptions, services: Services, closers: Closers)
     if (configuration.status.loadedAt === undefined) return "No configuration has been loaded yet.";
     return fleet.inSync(clock.now()) ? undefined : "The pod has not caught up with its peers.";
   };
-  const admin = adminServer({ whyUnready, status: () => statusOf(parts, whyUnready(), clock.now()) }, services);
+  const loader = new Loader(parts.pipeline, configuration, clock);
+  const triggers = new Triggers(
+    { fleet, peers: fleet.peers, loader, configuration, shard: options.shard ?? false },
+    services,
+  );
+  const admin = adminServer(
+    {
+      whyUnready,
+      status: () => statusOf(parts, whyUnready(), clock.now()),
+      servesTls: options.tlsListen !== undefined,
+    },
+    services,
+  );
   closers.add(admin);
+  admin.register(triggerRoutes({ triggers, loader, clock, cdnId: parts.cdnId, tokens: () => fleet.tokens }));
   await admin.register(fleet.routes).ready();
 
   const { listeners, addresses } = await openListeners(options, parts, services, closers);
@@ -78,6 +94,7 @@ async function open(options: ProxyOptions, services: Services, closers: Closers)
     draining = true;
     log.info("draining");
     const [cut] = await Promise.all([listeners.drain(drainTimeoutMs), fleet.drain(drainTimeoutMs)]);
+    await triggers.close();
     // Peers may still call on the admin port while this pod hands over its events.
     await fleet.close();
     await closers.close();

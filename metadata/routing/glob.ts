@@ -26,7 +26,7 @@ type Piece = readonly number[];
 const anyCharacter = -1;
 const [percent, slash] = [37, 47];
 
-function asPathText(pattern: string): string {
+export function asPathText(pattern: string): string {
   const encode = (run: string): string => Buffer.from(run).toString("hex").replace(/../g, "%$&");
   return normaliseEscapes(pattern.replace(/[^!-~]+/g, encode));
 }

@@ -36,7 +36,7 @@ export function covers(pattern: string, host: string): boolean {
 }
 
 /** Whether some request could match both. */
-function hostsOverlap(one: string, other: string): boolean {
+export function hostsOverlap(one: string, other: string): boolean {
   return covers(one, other) || covers(other, one);
 }
 

@@ -1,12 +1,15 @@
 import { type FastifyError, type FastifyInstance, fastify } from "fastify";
 import type { Services } from "../options.ts";
+import { capabilitiesOf } from "./capabilities.ts";
 import { loadStatusPage, type Page } from "./page.ts";
 import { Problem, sendProblem } from "./problem.ts";
+import { baseUrlOf } from "./request.ts";
 
 export interface AdminView {
   /** Why the pod should get no traffic, or undefined when it is ready. */
   whyUnready(): string | undefined;
   status(): object;
+  readonly servesTls: boolean;
 }
 
 /** The admin API's own routes. Invalidation and peers add theirs as a plugin. */
@@ -27,6 +30,7 @@ export function adminServer(view: AdminView, { metrics, log }: Services): Fastif
     reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
   );
   admin.get("/status", (_request, reply) => reply.header("cache-control", "no-store").send(view.status()));
+  admin.get("/capabilities", (request) => capabilitiesOf(baseUrlOf(request), view.servesTls));
   admin.get("/", async (_request, reply) => {
     page ??= loadStatusPage();
     const { html, contentSecurityPolicy } = await page;

@@ -15,6 +15,7 @@ import type { Services } from "../options.ts";
 import type { Invalidatable, Invalidation } from "../store/invalidation.ts";
 import type { Admit } from "../upstream/shard/owner.ts";
 import type { Upstream } from "../upstream/upstream.ts";
+import { noPeers, type PeerCalls } from "./calls.ts";
 import { type DiscoveryOptions, discover } from "./discovery.ts";
 import type { Peering } from "./peering.ts";
 import { advisedKeyLength, type Keys, parseKeys } from "./signature.ts";
@@ -93,6 +94,15 @@ export class Fleet {
   /** False while this pod may have missed an event. It must then neither read nor fill its cache. */
   inSync(now: number): boolean {
     return this.#peering === undefined || this.#peering.membership.syncState.inSync(now);
+  }
+
+  get peers(): PeerCalls {
+    return this.#peering ?? noPeers(this.id);
+  }
+
+  /** Undefined without a token file. */
+  get tokens(): Tokens | undefined {
+    return this.#tokens?.current;
   }
 
   /** Whether a bearer token is good for a host. */

@@ -1,4 +1,5 @@
 import type { FastifyInstance } from "fastify";
+import { Cancellation } from "../../io/cancellation.ts";
 import type { SecretFile } from "../../io/secret-file.ts";
 import { within } from "../../io/within.ts";
 import { Problem } from "../admin/problem.ts";
@@ -11,6 +12,7 @@ import { type Admit, Owner } from "../upstream/shard/owner.ts";
 import { PendingFetches } from "../upstream/shard/ownership.ts";
 import { Sharded } from "../upstream/shard/sharded.ts";
 import type { Upstream } from "../upstream/upstream.ts";
+import type { PeerCalls } from "./calls.ts";
 import { PeerClient } from "./client.ts";
 import { PeerServer, sendSigned } from "./server.ts";
 import type { Keys } from "./signature.ts";
@@ -21,11 +23,12 @@ export interface PeeringParts extends Omit<MembershipParts, "client"> {
 }
 
 /** All that a pod has only when it has peers, wired together. */
-export class Peering {
+export class Peering implements PeerCalls {
   readonly membership: Membership;
   readonly fanOut: FanOut;
   readonly #client: PeerClient;
   readonly #pending = new PendingFetches();
+  readonly #moreRoutes: ((routes: PeerServer) => void)[] = [];
   #owner: Owner | undefined;
 
   constructor(
@@ -47,7 +50,37 @@ export class Peering {
       if (!this.#owner) throw new Problem(503, "this pod does not serve shards");
       await this.#owner.answer(incoming, reply.hijack().raw);
     });
+    for (const add of this.#moreRoutes) add(routes);
   }
+
+  get ownId(): string {
+    return this.parts.id;
+  }
+
+  members(): ReturnType<PeerCalls["members"]> {
+    const members = this.membership.peerList.members(this.services.clock.now());
+    return members.flatMap(({ id, info }) =>
+      id === undefined ? [] : [{ id, serving: (info?.state ?? "serving") === "serving" }],
+    );
+  }
+
+  readonly call: PeerCalls["call"] = async (id, path, message, cancellation) => {
+    const peer = this.membership.peerList.members(this.services.clock.now()).find((member) => member.id === id);
+    const answer =
+      peer && (await this.#client.call({ address: peer.address, recipient: id, path, message, cancellation }));
+    if (!answer || "misaddressed" in answer) throw new Error("that pod has gone");
+    return answer.json();
+  };
+
+  readonly serve: PeerCalls["serve"] = (path, schema, answer) => {
+    this.#moreRoutes.push((routes) =>
+      routes.route(path, schema, async ({ message, signature }, reply) => {
+        const cancellation = new Cancellation();
+        reply.raw.once("close", () => cancellation.cancel());
+        return sendSigned(reply, signature, await answer(message, cancellation));
+      }),
+    );
+  };
 
   sharded(origin: Upstream): Upstream {
     const { membership, fanOut, parts } = this;

@@ -2,6 +2,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import type { z } from "zod";
 import { Problem } from "../admin/problem.ts";
 import { bodyOf, takeRawBodies } from "../admin/raw-body.ts";
+import { remoteHostOf } from "../admin/request.ts";
 import { ReplayGuard } from "./replay.ts";
 import { idField, type Keys, maxMessageBytes, Signature, signatureField } from "./signature.ts";
 
@@ -48,7 +49,7 @@ export class PeerServer {
       if (!signature?.coversBody(body)) throw unauthorised();
       const parsed = schema.safeParse(JSON.parse(body.toString()));
       if (!parsed.success) throw new Problem(400, `this release cannot read the call: ${parsed.error.message}`);
-      const remoteHost = (request.socket.remoteAddress ?? "").replace(/^::ffff:(?=\d+\.)/, "");
+      const remoteHost = remoteHostOf(request);
       return handle({ message: parsed.data, signature, remoteHost }, reply);
     });
   }

@@ -11,11 +11,13 @@ import { compileConnectionControl, connectionControl, controlFor, milliseconds }
 import { compileDetention, endpointDetention } from "./detention.ts";
 import { hostName } from "./host-name.ts";
 
+export const sourceProtocols = ["http/1.1", "https/1.1", "https/2"] as const;
+
 const plainFields = {
   endpoints: oneOrMany(endpoint(), { min: 1, warnIfLone: true }).describe(
     "The origin's servers, each `host` or `host:port`. They are equals, and share the source's requests evenly.",
   ),
-  protocol: choice(["http/1.1", "https/1.1", "https/2"], { http: "http/1.1", https: "https/1.1", h2: "https/2" })
+  protocol: choice(sourceProtocols, { http: "http/1.1", https: "https/1.1", h2: "https/2" })
     .optional()
     .describe("How to speak to them; `http/1.1` by default. Certificates are always verified."),
   "acquisition-auth": unlessEmpty(auth).describe("How the proxy proves itself to this source."),

@@ -1,7 +1,6 @@
-import { messageOf } from "../../../io/errors.ts";
-import { decode } from "../../../metadata/documents/decode.ts";
 import { quote, suggest } from "../../../metadata/schema/index.ts";
 import { Problem } from "../../admin/problem.ts";
+import { parseJsonObject } from "../../admin/raw-body.ts";
 import type { Invalidation } from "../../store/invalidation.ts";
 import { parseSelector, type Selector, type SelectorType } from "./selector.ts";
 
@@ -19,7 +18,7 @@ export interface InvalidationEvent {
 
 /** Reads the draft's event format. It throws a Problem that names the member at fault. */
 export function parseEvent(body: Buffer): InvalidationEvent {
-  const members = parseObject(body);
+  const members = parseJsonObject(body, "event", '"type" and "selectors"');
   const type = readType(members.type);
   const written = readStrings("selectors", members.selectors);
   const groups = type === "group" ? readStrings("groups", members.groups) : [];
@@ -42,17 +41,6 @@ export function invalidationOf({ type, selectors, groups, purge }: InvalidationE
   if (type !== "group") return { type, selectors: normal, purge };
   // A stored group is a header's value: one character for each byte.
   return { type, selectors: normal, groups: groups.map((group) => Buffer.from(group).toString("latin1")), purge };
-}
-
-function parseObject(body: Buffer): Record<string, unknown> {
-  let value: unknown;
-  try {
-    value = JSON.parse(decode(body));
-  } catch (error) {
-    throw new Problem(400, `the event is not JSON: ${messageOf(error)}`);
-  }
-  if (typeof value === "object" && value !== null && !Array.isArray(value)) return value as Record<string, unknown>;
-  throw new Problem(400, 'the event must be a JSON object with "type" and "selectors"');
 }
 
 function readType(value: unknown): SelectorType {

@@ -6,7 +6,14 @@ import type { Site, Snapshot } from "../../../metadata/site.ts";
 import { type EdgeResponse, proxyError } from "../../response.ts";
 import type { Invalidation, Selection } from "../../store/invalidation.ts";
 import { isConfirmed, type Outcome } from "../outcome.ts";
-import { checkRegex, isSoft, type PurgeRequest, readPurgeRequest, UnsupportedPurge } from "./purge-request.ts";
+import {
+  checkRegex,
+  escapeRegex,
+  isSoft,
+  type PurgeRequest,
+  readPurgeRequest,
+  UnsupportedPurge,
+} from "./purge-request.ts";
 import { receiptFor } from "./receipt.ts";
 import { bearerOf } from "./tokens.ts";
 
@@ -112,8 +119,4 @@ function selectionOf(asked: PurgeRequest, scope: Scope, authority: string | unde
   const host = authority === undefined ? "[^/]*" : `${escapeRegex(authority.replace(/:(?:80|443)$/, ""))}(?::80|:443)?`;
   const pattern = checkRegex(`^${host}${pieces.map(escapeRegex).join(".*")}$`, "the path");
   return { type: "pattern", selectors: [pattern], ...scope };
-}
-
-function escapeRegex(text: string): string {
-  return text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
 }

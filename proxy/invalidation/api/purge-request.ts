@@ -139,3 +139,7 @@ function tagRegex(pattern: string): string[] | undefined {
     .flatMap(([, ...alternatives]) => alternatives.join("").match(new RegExp(literal, "g")) ?? [])
     .map((tag) => tag.replace(/\\(.)/g, "$1"));
 }
+
+export function escapeRegex(text: string): string {
+  return text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
+}

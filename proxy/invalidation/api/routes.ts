@@ -2,6 +2,7 @@ import type { FastifyPluginAsync, FastifyRequest } from "fastify";
 import type { Clock } from "../../../io/clock.ts";
 import { Problem } from "../../admin/problem.ts";
 import { bodyOf, takeRawBodies } from "../../admin/raw-body.ts";
+import { baseUrlOf } from "../../admin/request.ts";
 import type { Invalidation } from "../../store/invalidation.ts";
 import type { History } from "../history.ts";
 import { isConfirmed, type Outcome } from "../outcome.ts";
@@ -52,7 +53,7 @@ interface Caller {
   mayInvalidate(host: string): boolean;
 }
 
-function authenticate(request: FastifyRequest, tokens: Tokens | undefined): Caller {
+export function authenticate(request: FastifyRequest, tokens: Tokens | undefined): Caller {
   const token = bearerOf(request.headers.authorization);
   if (!tokens) throw unauthorised("this proxy has no token file (--token-file), so it accepts no token", "");
   if (token === undefined) throw unauthorised("send the header Authorization: Bearer TOKEN", "");
@@ -65,13 +66,11 @@ function unauthorised(detail: string, parameters: string): Problem {
 }
 
 function gatewayDescription(request: FastifyRequest, resource: InvalidationResource): object {
-  // Anyone may claim a scheme, but the claim only comes back to the one who made it.
-  const scheme = request.headers["x-forwarded-proto"] === "https" ? "https" : "http";
   return {
     description: "stagecache",
     generated: new Date(resource.clock.now()).toUTCString(),
     invalidation: {
-      uri: `${scheme}://${request.host}/invalidate`,
+      uri: `${baseUrlOf(request)}/invalidate`,
       selectors: selectorTypes,
       purge: true,
       "p95-latency": Math.max(1, Math.ceil(resource.history.p95LatencyMs ?? resource.roundTripMs())),
