@@ -58,7 +58,7 @@ function flagsByTopic(): Record<string, Option[]> {
       ),
       option(
         "--max-stale <seconds>",
-        "the longest past its lifetime that a response may be served (default: 86400)",
+        "how long an expired response may be served where no stale-while-revalidate or stale-if-error gives a time (default: 86400)",
         parseCount,
       ),
       toggle("--store-set-cookie", "store responses that carry Set-Cookie"),
@@ -78,7 +78,7 @@ function flagsByTopic(): Record<string, Option[]> {
         "how many requests may wait for one endpoint's response (default: half of --max-connections)",
         parseLimit,
       ),
-      option("--cdn-id <name>", "this CDN's name in CDN-Loop, the same on each of its pods", parseCdnId),
+      option("--cdn-id <name>", "this CDN's name in CDN-Loop and in triggers, the same on each of its pods", parseCdnId),
     ],
     Invalidation: [
       option("--token-file <file>", "a bearer token a line, each with the hosts that it may invalidate, if not all"),
@@ -135,6 +135,7 @@ function parseCount(text: string): number {
 }
 
 function parseCdnId(text: string): string {
-  if (!/^[\w.-]+$/.test(text)) throw new UserError("Use letters, digits, dots and hyphens.");
+  if (/^AS\d+:\d+$/.test(text)) return text; // a CDN Provider ID, as RFC 8007 has them
+  if (!/^[\w.-]+$/.test(text)) throw new UserError("Use letters, digits, dots and hyphens, or the form AS64496:0.");
   return text.toLowerCase();
 }
