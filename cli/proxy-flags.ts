@@ -78,7 +78,11 @@ function flagsByTopic(): Record<string, Option[]> {
         "how many requests may wait for one endpoint's response (default: half of --max-connections)",
         parseLimit,
       ),
-      option("--cdn-id <name>", "this CDN's name in CDN-Loop and in triggers, the same on each of its pods", parseCdnId),
+      option(
+        "--cdn-id <name>",
+        "this CDN's name in CDN-Loop and in triggers, the same on each of its pods",
+        parseCdnId,
+      ),
     ],
     Invalidation: [
       option("--token-file <file>", "a bearer token a line, each with the hosts that it may invalidate, if not all"),
