@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { setTimeout as pause } from "node:timers/promises";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { apply, kubectl, kubectlGet } from "../kit/commands.ts";
 import { steadyLoad, untilGone } from "../kit/load.ts";
 import { get, invalidate, podAddress, pods, serviceAddress, token } from "../kit/release.ts";
@@ -70,6 +71,28 @@ test("the Site's own token invalidates every sidecar, and the fleet's token none
   const after = await fromEachPod();
   expect(after).toMatchObject([{ cache: "miss" }, { cache: "miss" }]);
   for (const { body } of before) expect(after.map((fresh) => fresh.body)).not.toContain(body);
+});
+
+test("a pod that is held in its own init container holds back no invalidation", async () => {
+  const { metadata, spec } = (await kubectlGet("deployment/catalog")).spec.template;
+  const initContainers = [
+    { name: "held", image: "node:24-slim", command: ["sleep", "inf"], securityContext: { runAsUser: 1000 } },
+  ];
+  const held = { metadata: { ...metadata, name: "held" }, spec: { ...spec, initContainers } };
+  await apply(JSON.stringify({ apiVersion: "v1", kind: "Pod", ...held }));
+  onTestFinished(async () => void (await kubectl("delete", "pod/held", "--now")));
+  const [admin, bearer] = [podAddress(application[0], 19090), await token("catalog-stagecache", "default")];
+  const listed = () =>
+    kubectl("get", "endpointslices", "-l", "kubernetes.io/service-name=catalog-stagecache", "-oyaml");
+  await expect.poll(listed).toContain("name: held");
+
+  // DNS may hide the pod from the sidecars for 5 s, and they ask once a second.
+  for (const until = Date.now() + 12_000; Date.now() < until; await pause(500)) {
+    await fromEachPod();
+    const answer = await invalidate(admin, bearer, { type: "uri", selectors: [url] });
+    expect(answer).toMatchObject({ status: 200, invalidated: 2, peers: { confirmed: 1, pending: 0 } });
+  }
+  expect((await kubectlGet("pod/held")).status.phase).toBe("Pending");
 });
 
 test("a rolling restart of the application under load loses no request", async () => {
