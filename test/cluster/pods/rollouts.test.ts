@@ -34,7 +34,13 @@ test("a rolling restart under load loses no request, and lets a download finish"
   const load = await loadedSite((request, response) => {
     if (request.url !== "/film") return echoPath(request);
     response.write("first half, ");
-    rest.opened.then(() => response.end("second half"));
+    // A slow rollout must not run into the origin's read timeout.
+    const trickle = setInterval(() => response.write("."), 1000);
+    response.on("close", () => clearInterval(trickle));
+    rest.opened.then(() => {
+      clearInterval(trickle);
+      response.end("second half");
+    });
   });
   const old = await proxies();
   const download = await open(old[0].address, "GET", "/film", { headers: { host: "busy.example.test" } });
@@ -43,7 +49,10 @@ test("a rolling restart under load loses no request, and lets a download finish"
   await expect.poll(() => get(old[0].admin, "http://admin/readyz")).toMatchObject({ status: 503 });
   rest.open();
 
-  expect(await read(download)).toMatchObject({ complete: true, body: "first half, second half" });
+  expect(await read(download)).toMatchObject({
+    complete: true,
+    body: expect.stringMatching(/^first half, \.*second half$/),
+  });
   await untilGone(old.map(({ name }) => name));
   await load.expectNoLoss();
 });
