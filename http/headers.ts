@@ -52,7 +52,9 @@ export class HeaderList {
 
   /** Appends names and values, given in turn. */
   add(...raw: string[]): HeaderList {
-    return new HeaderList(this.raw.concat(raw));
+    const all = this.raw.slice();
+    for (const text of raw) all.push(text);
+    return new HeaderList(all);
   }
 
   /** Replaces every line of a field. Here alone the name may have any case, which is kept. */
