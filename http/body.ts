@@ -1,6 +1,5 @@
 import { finished, Readable } from "node:stream";
 import { release, retain } from "./buffers.ts";
-import { mislabelled } from "./mislabelled.ts";
 
 /** Takes the bytes of a body, and then `end` or `fail`. */
 export interface BodySink {
@@ -69,7 +68,6 @@ export class ReadableBody implements BodyStream {
       if (error) sink.fail(error);
       else sink.end();
     });
-    readable.once(mislabelled, () => sink.validatorsChanged?.());
     readable.on("data", (chunk: Buffer) => this.#cancelled || sink.data(chunk)).resume();
   }
 
@@ -100,7 +98,6 @@ export function toReadable(body: Body): Readable {
         data: (chunk) => readable.push(Buffer.from(chunk)) || body.pause(),
         end: () => readable.push(null),
         fail: (error) => readable.destroy(error),
-        validatorsChanged: () => readable.emit(mislabelled),
       });
     },
     destroy(error, done) {
