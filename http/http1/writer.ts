@@ -10,10 +10,10 @@ const validValue = new RegExp(`^${fieldValue}$`);
 const validTarget = new RegExp(`^${requestTarget}$`);
 
 /** Throws where a part would change the meaning of the message. */
-export function formatRequestHead(method: string, target: string, headers: HeaderList): string {
+export function formatRequestHead(method: string, target: string, headers: HeaderList, hopByHop = ""): string {
   if (!validToken.test(method)) throw new TypeError("the method is not a token");
   if (!validTarget.test(target)) throw new TypeError("the request target holds a space or a control character");
-  return `${method} ${target} HTTP/1.1\r\n${formatFields(headers)}\r\n`;
+  return `${method} ${target} HTTP/1.1\r\n${formatFields(headers)}${hopByHop}\r\n`;
 }
 
 /** @param hopByHop whole lines of our own, to follow the headers */

@@ -1,5 +1,4 @@
 import type { Socket } from "node:net";
-import type { HeaderList } from "../../../http/headers.ts";
 import { type ParsedResponse, type ResponseEvents, ResponseParser } from "../../../http/http1/response-parser.ts";
 import type { ParseError } from "../../../http/http1/syntax.ts";
 import { formatRequestHead, MessageWriter } from "../../../http/http1/writer.ts";
@@ -41,7 +40,14 @@ export class Http1Connection extends Connection implements Channel, ResponseEven
     const { request } = transfer;
     const chunked = request.upload !== undefined && !request.headers.has("content-length");
     try {
-      this.#writer.head(formatRequestHead(request.method, request.target, framed(request, chunked)), chunked);
+      const { method, target, headers, upgrade } = request;
+      const lines = hopByHopLines(
+        request,
+        `Connection: ${upgrade === undefined ? "keep-alive" : "Upgrade"}\r\n`,
+        chunked,
+      );
+      const fields = upgrade === undefined ? headers : headers.add("Upgrade", upgrade);
+      this.#writer.head(formatRequestHead(method, target, fields, lines), chunked);
     } catch (error) {
       this.release();
       throw error;
@@ -151,11 +157,9 @@ export class Http1Connection extends Connection implements Channel, ResponseEven
   };
 }
 
-function framed({ method, headers, upload, upgrade }: OriginRequest, chunked: boolean): HeaderList {
-  const fields = upgrade === undefined ? ["Connection", "keep-alive"] : ["Connection", "Upgrade", "Upgrade", upgrade];
-  if (chunked) fields.push("Transfer-Encoding", "chunked");
-  else if (!upload && !bodiless.has(method)) fields.push("Content-Length", "0");
-  return headers.add(...fields);
+function hopByHopLines({ method, upload }: OriginRequest, connection: string, chunked: boolean): string {
+  if (chunked) return `${connection}Transfer-Encoding: chunked\r\n`;
+  return upload || bodiless.has(method) ? connection : `${connection}Content-Length: 0\r\n`;
 }
 
 /**
