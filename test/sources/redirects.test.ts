@@ -125,6 +125,7 @@ const isAdmin = "req.uri.path *= '/admin/*'";
 test.each([
   ["an ACL of its path", [], [closed]],
   ["a caching policy of its path", [], [noStore]],
+  ["a rate limit of its path", [], [metadata("Stagecache.RateLimit", { "requests-per-second": 1 })]],
   ["a rule that answers it", [rule("client-request", isAdmin, refuse)], []],
   ["a rule that rewrites it", [rule("client-request", isAdmin, { "request-transform": { uri: "/x" } })], []],
   ["a rule that only this client passes", [rule("client-request", `${isAdmin} and req.h.x-staff != '1'`, refuse)], []],
