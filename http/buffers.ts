@@ -11,9 +11,10 @@
 
 const KiB = 1024;
 const MiB = 1024 * KiB;
-const sharedSlabBytes = 128 * KiB;
-/** A larger slot is a slab by itself. */
-const maxSharedSlotBytes = 16 * KiB;
+/** From this size up malloc can give memory back to the kernel, wherever it lies. */
+const minSlabBytes = 128 * KiB;
+/** The slabs of slots up to this size are all alike, so that one class can take another's. */
+const maxSmallSlotBytes = 16 * KiB;
 /** Spare slabs beyond this make way when one of another size is needed. */
 const spareAllowance = 4 * MiB;
 const trimIntervalMs = 1000;
@@ -164,7 +165,7 @@ class SizeClass {
   readonly #open: Slab[] = [];
 
   constructor(readonly slotBytes: number) {
-    this.#slabBytes = slotBytes <= maxSharedSlotBytes ? sharedSlabBytes : slotBytes;
+    this.#slabBytes = slotBytes <= maxSmallSlotBytes ? minSlabBytes : slotBytes * Math.ceil(minSlabBytes / slotBytes);
     this.slots = Math.floor(this.#slabBytes / slotBytes);
   }
 

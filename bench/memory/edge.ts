@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { cores, freePort, type Server, startServer } from "../speed/processes.ts";
 import type { Origin } from "./origin.ts";
 
+export const host = "edge.test";
 const token = "a-token-for-the-benchmark";
 
 export interface EdgeOptions {
@@ -17,6 +18,7 @@ export interface EdgeOptions {
 
 /** A proxy in a process of its own, and a client for it. */
 export class Edge {
+  readonly origin = `http://${host}`;
   readonly #agent = new Agent({ keepAlive: true });
 
   private constructor(
@@ -46,16 +48,19 @@ export class Edge {
 
   /** Resolves with the response's head. */
   request(path: string, options: RequestOptions = {}, body?: Buffer): Promise<IncomingMessage> {
-    const target = { host: "127.0.0.1", port: this.server.port, path, agent: this.#agent, ...options };
+    const target = {
+      host: "127.0.0.1",
+      port: this.server.port,
+      path,
+      agent: this.#agent,
+      ...options,
+      headers: { host, ...options.headers },
+    };
     return new Promise((resolve, reject) => request(target, resolve).on("error", reject).end(body));
   }
 
   async download(size: number, name: number | string): Promise<void> {
     await drain(await this.request(`/${size}/${name}`), size);
-  }
-
-  get origin(): string {
-    return `http://127.0.0.1:${this.server.port}`;
   }
 
   async invalidate(event: object): Promise<void> {

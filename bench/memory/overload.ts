@@ -2,11 +2,11 @@ import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import { setTimeout as pause } from "node:timers/promises";
 import { residentMebibytes } from "../speed/processes.ts";
-import { type Edge, type EdgeOptions, times } from "./edge.ts";
+import { type Edge, type EdgeOptions, host, times } from "./edge.ts";
 import { KiB, MiB, type Origin } from "./origin.ts";
 
 /** A load that is more than a pod can hold. */
-export interface Overload extends Pick<EdgeOptions, "flags" | "node"> {
+export interface Overload extends Pick<EdgeOptions, "flags" | "node" | "disk"> {
   /** Calls `atPeak` while the load lasts. It throws if the proxy misbehaves, and may give a remark. */
   run(edge: Edge, origin: Origin, atPeak: () => Promise<void>): Promise<string | undefined>;
 }
@@ -26,7 +26,7 @@ async function openSockets(edge: Edge, count: number, textOf: (index: number) =>
   return sockets;
 }
 
-const get = (path: string, fields = ""): string => `GET ${path} HTTP/1.1\r\nHost: edge.test\r\n${fields}\r\n`;
+const get = (path: string, fields = ""): string => `GET ${path} HTTP/1.1\r\nHost: ${host}\r\n${fields}\r\n`;
 
 /** Clients that send a text each, and take 16 KiB a second. */
 function slowClients(count: number, textOf: (index: number) => string): Overload {
@@ -62,6 +62,15 @@ export const overloads: Readonly<Record<string, Overload>> = {
     },
   },
   "1,000 slow viewers each miss on 8 MiB": slowClients(1000, (index) => get(`/${8 * MiB}/viewer-${index}`)),
+  "1,000 slow viewers each read 8 MiB from disk": {
+    disk: true,
+    async run(edge, origin, atPeak) {
+      for (let film = 0; film < 100; film++) await edge.download(8 * MiB, `film-${film}`);
+      const from = (index: number): string => `Range: bytes=${Math.floor(index / 250) * MiB}-\r\n`;
+      const textOf = (index: number): string => get(`/${8 * MiB}/film-${index % 100}`, from(index));
+      return slowClients(1000, textOf).run(edge, origin, atPeak);
+    },
+  },
   "1,000 slow readers of text that is compressed": slowClients(1000, (index) =>
     get(`/${MiB}/private-text-${index}`, "Accept-Encoding: br, gzip\r\n"),
   ),

@@ -4,7 +4,7 @@ import type { HeaderList } from "../../http/headers.ts";
 import { type ByteRange, endless } from "../../http/ranges.ts";
 import { sameCaching } from "../../metadata/caching/policy.ts";
 import type { EdgeResponse } from "../response.ts";
-import { BodyReader } from "./body/reader.ts";
+import { BodyReader, largestPiece } from "./body/reader.ts";
 import { SlicedBody } from "./body/sliced-body.ts";
 import { ClientHead, withLength } from "./client-head.ts";
 import { type Coding, codedFields, codingFor, type Encoding, isEncoding } from "./compression/negotiation.ts";
@@ -163,7 +163,10 @@ function open(
   if (!body.arriving && (body.length ?? Infinity) <= body.sliceSize) {
     const cut = (bytes: Buffer | undefined): Buffer | undefined =>
       range === everything ? bytes : bytes?.subarray(range.start, range.end);
-    return cut(body.read(0)) ?? body.load(0).then(cut);
+    // A reader counts a large body from disk against the budget, for as long as its client takes.
+    const fromDisk = (bytes: Buffer | undefined): Body | undefined =>
+      bytes && bytes.length > largestPiece ? new BodyReader(request, object, range).loaded(0, bytes) : cut(bytes);
+    return cut(body.read(0)) ?? body.load(0).then(fromDisk);
   }
   const lacks = body.lacks(range, body.combinable ? undefined : Infinity);
   if (lacks && (!body.combinable || isUnsliced(request))) return undefined;

@@ -94,3 +94,29 @@ test.each(["memory", "disk"])("under eviction, purges and slow readers, each byt
   expect(edge.logs.filter(({ level }) => level === "error")).toEqual([]);
   await expect.poll(() => edge.metric("stagecache_in_flight_bytes")).toBe(0);
 });
+
+test.each([MiB, 6 * MiB])(
+  "while the budget is used up, objects of %i bytes still come whole from disk",
+  async (size) => {
+    const headers = { "Cache-Control": "max-age=600", ETag: '"1"' };
+    const origin = await startOrigin((request, response) => {
+      if (!request.url.startsWith("/stuck")) return ranged(request, bodyOf(request.url), headers);
+      return void response.writeHead(200, { ...headers, "Content-Length": MiB }).write("x");
+    });
+    const flags = ["--cache-memory=4Mi", "--cache-dir", await temporaryDirectory()];
+    const edge = await startEdge({ config: sources(origin), flags });
+    const paths = Array.from({ length: size === MiB ? 8 : 2 }, (_, name) => `/sized/${size}/${name}`);
+    for (const path of paths) await buffer(await edge.open(path));
+    // Two fills that never end take the half of the memory that bytes in flight may have.
+    const stuck = [await edge.open("/stuck/1"), await edge.open("/stuck/2")].map((fill) => fill.on("error", () => {}));
+
+    const responses = await Promise.all(paths.map((path) => edge.open(path)));
+    await expect.poll(() => edge.metric("stagecache_in_flight_refusals_total")).toBeGreaterThan(0);
+
+    for (const [at, response] of responses.entries())
+      expect((await buffer(response)).equals(bodyOf(paths[at]!))).toBe(true);
+    expect(origin.requests).toHaveLength(paths.length + stuck.length);
+    await origin.close();
+    await expect.poll(() => edge.metric("stagecache_in_flight_bytes")).toBe(0);
+  },
+);

@@ -8,7 +8,9 @@ import { fetchHole } from "./holes.ts";
 import { type SlicedBody, slicesLookedAhead } from "./sliced-body.ts";
 
 /** Smaller than a slice, so that a stalled client keeps only one slice from being freed. */
-const largestPiece = 256 * 1024;
+export const largestPiece = 256 * 1024;
+/** What a stalled client keeps, when the budget has no room for its slice. */
+const copiedPiece = 32 * 1024;
 /** The most requests by which the holes of one range are fetched before the head. The last takes all that is left. */
 const mostHoles = 4;
 
@@ -31,6 +33,8 @@ export class BodyReader implements BodyStream, FillReader {
   #unloadable = -1;
   #refetched = -1;
   #hasWarned = false;
+  /** The budget had no room for a slice from disk. From then on it sends copies, and keeps no slice while it waits. */
+  #overBudget = false;
 
   constructor(
     private readonly request: KeyedRequest,
@@ -101,6 +105,14 @@ export class BodyReader implements BodyStream, FillReader {
     if (index === this.#body.indexOf(this.#position)) this.#hold(index, bytes, true);
   }
 
+  /** Takes a slice that has just been read from disk. */
+  loaded(index: number, bytes: Buffer): this {
+    if (this.closed) return this;
+    this.#hold(index, bytes, true);
+    this.#overBudget ||= !this.#body.isCounted(bytes);
+    return this;
+  }
+
   inherit(arrived: Buffer, source: BodyStream): BodySink | undefined {
     const sink = this.#sink;
     if (!sink || this.#position > arrived.length || this.#end < endless) return undefined;
@@ -115,11 +127,11 @@ export class BodyReader implements BodyStream, FillReader {
   #step(): boolean | Promise<void> {
     const body = this.#body;
     if (this.#position >= Math.min(this.#end, body.length ?? Infinity)) return this.#finish(undefined);
-    if (this.#paused) return false;
+    if (this.#paused) return this.#wait();
     const index = body.indexOf(this.#position);
     const offset = this.#position - index * body.sliceSize;
     if (this.#slice?.index !== index) this.#hold(index, body.read(index), false);
-    if (this.#slice) return this.#send(this.#slice.bytes.subarray(offset, offset + largestPiece));
+    if (this.#slice) return this.#send(this.#pieceOf(this.#slice.bytes, offset));
     if (this.#unloadable !== index && body.has(index)) return this.#load(index);
 
     const fill = this.#fillFor(index);
@@ -127,6 +139,16 @@ export class BodyReader implements BodyStream, FillReader {
     fill.want(index);
     const piece = fill.index === index && body.trusts(fill) ? fill.piece(offset) : undefined;
     return piece ? this.#send(piece) : !fill.brings(index);
+  }
+
+  #wait(): false {
+    if (this.#overBudget && this.#slice && this.#body.has(this.#slice.index)) this.#hold(-1, undefined, false);
+    return false;
+  }
+
+  #pieceOf(slice: Buffer, offset: number): Buffer {
+    if (this.#overBudget) return Buffer.from(slice.subarray(offset, offset + copiedPiece));
+    return slice.subarray(offset, offset + largestPiece);
   }
 
   /** @param isNew it has just come from upstream or disk, so it is the first that the store evicts, and is counted here */
@@ -140,7 +162,7 @@ export class BodyReader implements BodyStream, FillReader {
   async #load(index: number): Promise<void> {
     const bytes = await this.#body.load(index);
     if (this.closed) return;
-    if (bytes) this.#hold(index, bytes, true);
+    if (bytes) this.loaded(index, bytes);
     else this.#unloadable = index;
     this.#busy = false;
     this.progressed();

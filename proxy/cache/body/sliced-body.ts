@@ -135,6 +135,11 @@ export class SlicedBody {
     };
   }
 
+  /** Whether there was room for a slice that was given to `count`. */
+  isCounted(slice: Buffer): boolean {
+    return this.#held?.get(slice)?.counted === true;
+  }
+
   /** A fill that will bring the slice about as soon as a new one could. */
   fillFor(index: number): Fill | undefined {
     let nearest: Fill | undefined;
