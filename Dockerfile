@@ -15,6 +15,8 @@ RUN npm prune --omit=dev --ignore-scripts --no-audit --no-fund \
 FROM node:24-slim
 LABEL org.opencontainers.image.title="stagecache" org.opencontainers.image.licenses="Apache-2.0"
 ENV NODE_ENV=production
+# Left to itself, glibc raises this threshold, and then keeps the memory of freed slabs.
+ENV MALLOC_MMAP_THRESHOLD_=131072
 WORKDIR /app
 RUN ln -s /app/dist/cli/main.js /usr/local/bin/stagecache
 COPY --from=runtime-packages /app/node_modules node_modules

@@ -2,6 +2,7 @@
 //
 // - A view of `readBuffer` is overwritten by the next read.
 // - One from `allocate` is recycled once its last holder has released it, but never in that turn of the event loop.
+//   A turn is one callback, with the promise continuations and `nextTick` callbacks that follow it.
 // - Any other belongs to the garbage collector.
 //
 // A holder that forgets to release costs memory. One that forgets to retain may send another client's bytes.
@@ -147,15 +148,26 @@ class Slab {
 }
 
 let dropping: { readonly slab: Slab; readonly slot: number }[] = [];
+let recycling: NodeJS.Immediate | undefined;
 
 /** The last hold lasts to the end of the turn, so that the bytes may still be read, or retained again. */
 function dropAfterThisTurn(slab: Slab, slot: number): void {
-  if (dropping.push({ slab, slot }) > 1) return;
-  setImmediate(() => {
-    const batch = dropping;
-    dropping = [];
-    for (const { slab, slot } of batch) slab.drop(slot);
+  dropping.push({ slab, slot });
+  recycling ??= setImmediate(() => {
+    recycling = undefined;
+    beginTurn();
   });
+}
+
+/**
+ * Recycles what earlier turns have released. Call it only first thing in a callback that comes straight from the event
+ * loop. One poll can read hundreds of MiB from many sockets, which would otherwise all take new memory.
+ */
+export function beginTurn(): void {
+  if (dropping.length === 0) return;
+  const batch = dropping;
+  dropping = [];
+  for (const { slab, slot } of batch) slab.drop(slot);
 }
 
 class SizeClass {

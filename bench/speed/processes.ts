@@ -6,6 +6,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 /** What is measured runs on one core; the load and the origin run on another. */
 export const cores = { measured: 0, load: 1 } as const;
 
+/** As the Dockerfile sets it. */
+const imageEnvironment = { MALLOC_MMAP_THRESHOLD_: "131072" };
+
 const running = new Set<ChildProcess>();
 process.on("exit", () => {
   for (const child of running) child.kill();
@@ -22,7 +25,8 @@ export interface Server {
 
 /** Starts a program on a core, and waits until `url` answers, or else until its port takes a connection. */
 export async function startServer(core: number, command: string[], port: number, url?: string): Promise<Server> {
-  const child = spawn("taskset", ["-c", String(core), ...command], { stdio: ["ignore", "ignore", "pipe"] });
+  const env = command.includes(process.execPath) ? { ...process.env, ...imageEnvironment } : process.env;
+  const child = spawn("taskset", ["-c", String(core), ...command], { env, stdio: ["ignore", "ignore", "pipe"] });
   let output = "";
   child.stderr.on("data", (chunk) => {
     output = (output + chunk).slice(-10_000);

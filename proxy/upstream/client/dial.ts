@@ -1,6 +1,6 @@
 import { connect, isIP, type Socket } from "node:net";
 import { connect as connectTls, type SecureContext, type TLSSocket } from "node:tls";
-import { readBuffer } from "../../../http/buffers.ts";
+import { beginTurn, readBuffer } from "../../../http/buffers.ts";
 import type { Cancellation } from "../../../io/cancellation.ts";
 import { DeniedError } from "../../../io/dns/guard.ts";
 import { DnsError } from "../../../io/dns/resolver.ts";
@@ -82,6 +82,7 @@ export function onInput(socket: Socket, read: (bytes: Buffer) => void): () => vo
 function openSocket(host: string, { port, buffer }: DialOptions): Socket {
   const reader: DirectReader = { read: () => {} };
   const callback = (length: number): boolean => {
+    beginTurn();
     reader.read(readBuffer.subarray(0, length));
     return true;
   };
