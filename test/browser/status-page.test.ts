@@ -1,15 +1,12 @@
-import { execFileSync } from "node:child_process";
 import { createServer } from "node:tls";
-import { chromium } from "playwright-core";
 import { expect, onTestFinished, test } from "vitest";
 import { formatAddress, listen } from "../../io/address.ts";
 import { selfSigned } from "../kit/certificate.ts";
 import { freePort, host, hostIndex, metadata, replaceFile, sources, startEdge, startOrigin } from "../kit/index.ts";
+import { launchChromium } from "./chromium.ts";
 
 async function visit(url: string) {
-  const executablePath = process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
-  const browser = await chromium.launch({ executablePath, args: ["--disable-quic"] });
-  onTestFinished(() => browser.close());
+  const browser = await launchChromium();
   const page = await browser.newPage();
   const [requested, complaints]: string[][] = [[], []];
   page.on("request", (request) => requested.push(request.url()));
