@@ -1,4 +1,5 @@
 import { parseLength } from "./http1/syntax.ts";
+
 /**
  * An immutable list of header fields that keeps their order, case and repeats.
  * Values are Latin-1 strings, one character a byte, as Node reads and writes them.
@@ -6,6 +7,12 @@ import { parseLength } from "./http1/syntax.ts";
  */
 export class HeaderList {
   static readonly empty = new HeaderList([]);
+
+  /** The head last made of this list for each protocol. The hits on an object share a list, and so that work. */
+  http1Head: { readonly status: number; readonly hopByHop: string; readonly text: string } | undefined = undefined;
+  http2Head: Readonly<Record<string, string | string[] | number | undefined>> | undefined = undefined;
+  /** -1 before the first look. */
+  #contentLength: number | undefined = -1;
 
   /** @param raw names and values in turn, as in Node's `rawHeaders` */
   constructor(readonly raw: readonly string[]) {}
@@ -26,8 +33,11 @@ export class HeaderList {
 
   /** Undefined unless the field is there, as one number. */
   get contentLength(): number | undefined {
-    const length = parseLength(this.get("content-length") ?? "");
-    return Number.isNaN(length) ? undefined : length;
+    if (this.#contentLength === -1) {
+      const length = parseLength(this.get("content-length") ?? "");
+      this.#contentLength = Number.isNaN(length) ? undefined : length;
+    }
+    return this.#contentLength;
   }
 
   lines(name: string): string[] {

@@ -18,7 +18,11 @@ export function formatRequestHead(method: string, target: string, headers: Heade
 
 /** @param hopByHop whole lines of our own, to follow the headers */
 export function formatResponseHead(status: number, headers: HeaderList, hopByHop = ""): string {
-  return `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ""}\r\n${formatFields(headers)}${hopByHop}\r\n`;
+  const last = headers.http1Head;
+  if (last?.status === status && last.hopByHop === hopByHop) return last.text;
+  const text = `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ""}\r\n${formatFields(headers)}${hopByHop}\r\n`;
+  headers.http1Head = { status, hopByHop, text };
+  return text;
 }
 
 function formatFields({ raw }: HeaderList): string {

@@ -120,6 +120,8 @@ class Http2Request extends ClientRequest {
   declare readonly connection: Http2Connection;
   #heldBytes = 0;
   #watched = false;
+  /** A body that was written in one piece, and is retained until the stream closes. */
+  #whole: Buffer | undefined = undefined;
   // Most streams are over before this fires, and so never need a timer of their own.
   readonly #stallCheck = new Deadline(() => this.#watch());
 
@@ -181,8 +183,8 @@ class Http2Request extends ClientRequest {
     else stream.respond(asHttp2(status, headers));
     if (body === undefined) stream.on("drain", () => this.resumeResponse());
     else if (body.length > 0) {
-      this.writeChunk(body);
-      stream.end();
+      this.#whole = retain(body);
+      stream.end(this.#whole);
     }
     if (body) this.#dropUnreadBody();
   }
@@ -241,6 +243,7 @@ class Http2Request extends ClientRequest {
   #onClose(): void {
     const { stream, body, connection } = this;
     this.#stallCheck.stop();
+    if (this.#whole) release(this.#whole);
     const reset = !this.ended && (stream.aborted || !stream.writableFinished);
     if (body?.isArriving) this.cancel();
     else if (reset) this.abandon();
@@ -268,12 +271,16 @@ function asHttp1(raw: readonly string[], fields: IncomingHttpHeaders): HeaderLis
 
 function asHttp2(status: number, headers: HeaderList): OutgoingHttpHeaders {
   // Node sends no status past 599, which a client is to read as a 5xx anyway (RFC 9110 §15).
-  const fields: OutgoingHttpHeaders = Object.assign(Object.create(null), { ":status": status > 599 ? 502 : status });
-  for (const [written] of headers) {
-    const name = written.toLowerCase();
-    if (hopByHop.has(name) || name === "http2-settings") continue;
+  const sent = status > 599 ? 502 : status;
+  if (headers.http2Head?.[":status"] === sent) return headers.http2Head;
+  const fields: OutgoingHttpHeaders = { ":status": sent };
+  for (let at = 0; at < headers.raw.length; at += 2) {
+    const name = (headers.raw[at] as string).toLowerCase();
+    if (hopByHop.has(name) || name === "http2-settings" || name === "__proto__") continue;
     // Node throws at a second line of many fields, so all but the one that cannot be combined are.
-    fields[name] ??= name === "set-cookie" ? headers.lines(name) : headers.get(name);
+    if (name === "set-cookie") fields[name] = headers.lines(name);
+    else fields[name] = Object.hasOwn(fields, name) ? headers.get(name) : headers.raw[at + 1];
   }
+  headers.http2Head = fields;
   return fields;
 }
