@@ -224,6 +224,8 @@ monitoring:
   alerts:
     enabled: false
     labels: {}
+    # Where your team reads the manual's runbook. Each alert links to its entry there.
+    runbookUrl: docs/runbook.md
   # A ConfigMap with files/dashboard.json, for Grafana's dashboard sidecar.
   dashboard:
     enabled: false

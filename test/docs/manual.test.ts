@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { parse } from "yaml";
 import { commandReference } from "../../scripts/reference/commands.ts";
 import { freePort, root, sources, startEdge, startOrigin, temporaryDirectory } from "../kit/index.ts";
 
@@ -47,4 +48,14 @@ test("the manual names every metric of the proxy", async () => {
   const manual = pages.map(read).join("\n");
   expect(names.length).toBeGreaterThan(25);
   expect(names.filter((name) => !manual.includes(name))).toEqual([]);
+});
+
+test("each alert links to an entry of the runbook, and each entry has an alert", () => {
+  const rules = parse(read("charts/stagecache/files/alerts.yaml")).groups.flatMap((group) => group.rules);
+  const entries = anchorsOf("docs/runbook.md").filter((anchor) => anchor.startsWith("stagecache"));
+
+  expect(rules.map(({ annotations }) => annotations.runbook_url)).toEqual(
+    rules.map(({ alert }) => `docs/runbook.md#${alert.toLowerCase()}`),
+  );
+  expect(entries).toEqual(rules.map(({ alert }) => alert.toLowerCase()));
 });

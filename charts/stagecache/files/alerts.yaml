@@ -13,6 +13,7 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of the requests to {{ $labels.site }} get a 5xx."
           description: The Proxy-Status header of a failed response names the cause, unless the origin sent the error.
+          runbook_url: docs/runbook.md#stagecacheservererrors
       - alert: StagecacheEndpointDetained
         # A sick endpoint is let out after each detention, so the gauge falls to 0 now and then.
         expr: max by (site, endpoint) (avg_over_time(stagecache_endpoint_detained[10m])) > 0.5
@@ -21,6 +22,7 @@ groups:
         annotations:
           summary: "{{ $labels.endpoint }}, an origin of {{ $labels.site }}, is in detention most of the time."
           description: The proxies' logs and status page say which trigger put it there.
+          runbook_url: docs/runbook.md#stagecacheendpointdetained
       - alert: StagecacheAllEndpointsDetained
         expr: sum by (site) (rate(stagecache_detention_full_total[2m])) > 0
         for: 3m
@@ -28,6 +30,7 @@ groups:
         annotations:
           summary: "{{ $labels.site }} has no origin left to ask."
           description: Every endpoint is in detention. Only what is already stored can be served.
+          runbook_url: docs/runbook.md#stagecacheallendpointsdetained
       - alert: StagecacheOriginRequestsShed
         expr: sum by (site, endpoint) (rate(stagecache_origin_shed_total[2m])) > 0
         for: 3m
@@ -35,6 +38,7 @@ groups:
         annotations:
           summary: "Requests to {{ $labels.site }} are refused, as too many wait for {{ $labels.endpoint }}."
           description: The origin is slow or hung. If it holds requests on purpose, raise --max-pending-per-endpoint.
+          runbook_url: docs/runbook.md#stagecacheoriginrequestsshed
       - alert: StagecacheRuleErrors
         expr: sum by (site) (rate(stagecache_rule_errors_total[5m])) > 0
         for: 10m
@@ -42,6 +46,7 @@ groups:
         annotations:
           summary: "A rule of {{ $labels.site }} keeps failing, and its requests get a 500."
           description: The proxies' logs name the rule.
+          runbook_url: docs/runbook.md#stagecacheruleerrors
 
   - name: stagecache-proxies
     rules:
@@ -52,6 +57,7 @@ groups:
         annotations:
           summary: No stagecache proxy is being scraped.
           description: Either none is running, or Prometheus cannot reach their admin ports.
+          runbook_url: docs/runbook.md#stagecachenoproxy
       - alert: StagecacheConfigurationRefused
         expr: stagecache_config_broken > 0
         for: 5m
@@ -59,6 +65,7 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has refused its latest configuration."
           description: It serves the last one that worked. Its log and status page give the error.
+          runbook_url: docs/runbook.md#stagecacheconfigurationrefused
       - alert: StagecacheInvalidationUndelivered
         expr: stagecache_peer_pending_deliveries > 0
         for: 5m
@@ -66,6 +73,7 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot deliver invalidations to a peer."
           description: That peer may be serving old responses. The status page lists the peers.
+          runbook_url: docs/runbook.md#stagecacheinvalidationundelivered
       - alert: StagecacheProxyOutOfStep
         expr: stagecache_peer_in_step == 0
         for: 5m
@@ -73,6 +81,7 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot join its peers, and does not use its cache."
           description: Check that the headless Service resolves, and that pods may reach each other's admin port.
+          runbook_url: docs/runbook.md#stagecacheproxyoutofstep
       - alert: StagecacheDiskFailing
         expr: stagecache_disk_failing == 1
         for: 10m
@@ -80,6 +89,7 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot write to its disk cache."
           description: It serves from memory and from the origins. Its log names the error.
+          runbook_url: docs/runbook.md#stagecachediskfailing
       - alert: StagecacheProxySaturated
         expr: rate(process_cpu_seconds_total[5m]) > 0.85 and stagecache_sites
         for: 10m
@@ -87,6 +97,7 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is using all of its core."
           description: A proxy cannot use a second core. Add replicas.
+          runbook_url: docs/runbook.md#stagecacheproxysaturated
       - alert: StagecacheClientLimitReached
         expr: sum by (instance, limit) (rate(stagecache_client_limit_reached_total[5m])) > 0
         for: 10m
@@ -94,6 +105,15 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is turning clients away at its limit on {{ $labels.limit }}."
           description: Its log names the cause. If the traffic is wanted, add replicas or give each pod more memory.
+          runbook_url: docs/runbook.md#stagecacheclientlimitreached
+      - alert: StagecacheInFlightBudgetExhausted
+        expr: rate(stagecache_in_flight_refusals_total[5m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has no memory left for bytes in flight, so large responses are not stored."
+          description: Give each pod more memory, or add replicas.
+          runbook_url: docs/runbook.md#stagecacheinflightbudgetexhausted
 
   - name: stagecache-operator
     rules:
@@ -104,6 +124,7 @@ groups:
         annotations:
           summary: No stagecache operator is leading.
           description: Traffic goes on, but edits take no effect. If none is running, pods that ask for a sidecar cannot start.
+          runbook_url: docs/runbook.md#stagecachenooperator
       - alert: StagecacheSiteNotReady
         expr: max(stagecache_operator_sites{ready="false"}) > 0
         for: 15m
@@ -111,6 +132,7 @@ groups:
         annotations:
           summary: "Sites that are not Ready: {{ $value }}."
           description: "`kubectl get sites --all-namespaces` says which, and why."
+          runbook_url: docs/runbook.md#stagecachesitenotready
       - alert: StagecacheSiteProblem
         expr: max by (site, type) (stagecache_operator_site_condition{type=~"OriginsReady|CertificateReady"}) == 0
         for: 15m
@@ -118,6 +140,7 @@ groups:
         annotations:
           summary: "{{ $labels.site }} is published, but its condition {{ $labels.type }} is False."
           description: "`kubectl describe site` says why."
+          runbook_url: docs/runbook.md#stagecachesiteproblem
       - alert: StagecacheSiteCertificateExpiring
         # The operator calls a short-lived certificate valid until the last fifth of its life.
         expr: |
@@ -128,6 +151,7 @@ groups:
         annotations:
           summary: "The certificate of {{ $labels.site }} expires within two weeks, or has expired."
           description: Its renewal is overdue. With cert-manager, `kubectl describe certificate` says why.
+          runbook_url: docs/runbook.md#stagecachesitecertificateexpiring
       - alert: StagecacheWebhookCertificateExpiring
         expr: min(stagecache_operator_certificate_expiry_timestamp_seconds > 0) - time() < 7 * 24 * 3600
         for: 1h
@@ -135,3 +159,4 @@ groups:
         annotations:
           summary: The certificate of the stagecache webhooks expires within a week.
           description: The operator should have renewed it. Its log says why it has not.
+          runbook_url: docs/runbook.md#stagecachewebhookcertificateexpiring

@@ -26,6 +26,7 @@ tests:
             exp_annotations:
               summary: 10% of the requests to a/failing get a 5xx.
               description: The Proxy-Status header of a failed response names the cause, unless the origin sent the error.
+              runbook_url: docs/runbook.md#stagecacheservererrors
     promql_expr_test:
       - expr: count by (alertname, site, endpoint) (ALERTS{alertstate="firing",site!=""})
         eval_time: 20m
@@ -104,3 +105,14 @@ tests:
         eval_time: 80m
         exp_samples:
           - {labels: '{alertname="StagecacheNoProxy"}', value: 1}
+
+  - name: bytes in flight
+    interval: 1m
+    input_series:
+      - {series: 'stagecache_in_flight_refusals_total{instance="crowded"}', values: 0+50x30}
+      - {series: 'stagecache_in_flight_refusals_total{instance="a burst"}', values: 0x20 900x10}
+    promql_expr_test:
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing",instance!=""})
+        eval_time: 25m
+        exp_samples:
+          - {labels: '{alertname="StagecacheInFlightBudgetExhausted",instance="crowded"}', value: 1}

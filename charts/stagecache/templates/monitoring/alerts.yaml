@@ -4,5 +4,5 @@ kind: PrometheusRule
 metadata:
   {{- include "stagecache.metadata" (list . "monitoring" "" .Values.monitoring.alerts.labels) | nindent 2 }}
 spec:
-  {{- .Files.Get "files/alerts.yaml" | nindent 2 }}
+  {{- .Files.Get "files/alerts.yaml" | replace "docs/runbook.md" (.Values.monitoring.alerts.runbookUrl | default "docs/runbook.md") | nindent 2 }}
 {{- end }}
