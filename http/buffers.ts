@@ -148,13 +148,15 @@ class Slab {
 }
 
 let dropping: { readonly slab: Slab; readonly slot: number }[] = [];
-let recycling: NodeJS.Immediate | undefined;
+let isScheduled = false;
 
 /** The last hold lasts to the end of the turn, so that the bytes may still be read, or retained again. */
 function dropAfterThisTurn(slab: Slab, slot: number): void {
   dropping.push({ slab, slot });
-  recycling ??= setImmediate(() => {
-    recycling = undefined;
+  if (isScheduled) return;
+  isScheduled = true;
+  setImmediate(() => {
+    isScheduled = false;
     beginTurn();
   });
 }
