@@ -26,7 +26,7 @@ import { variantOf, varyOf } from "./rules/vary.ts";
 const neverReused: Freshness = { lifetime: 0, stale: "never" };
 
 /** Begins to store a new response, or says why not. */
-export function admit(fetch: Fetch, sent: RequestHead, received: Received): CachedObject | Refusal {
+export function admitToStore(fetch: Fetch, sent: RequestHead, received: Received): CachedObject | Refusal {
   const { leader } = fetch;
   const { response } = received.result;
   if (sent.method === "HEAD") return "head";

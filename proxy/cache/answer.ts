@@ -7,7 +7,7 @@ import type { Fetch, FetchOutcome, Reusable } from "./fetch.ts";
 import type { Stored } from "./object.ts";
 import { type KeyedRequest, mayAnswer } from "./request.ts";
 import { statedAge } from "./rules/freshness.ts";
-import type { Failure } from "./rules/staleness.ts";
+import type { FetchFailure } from "./rules/staleness.ts";
 import { matchesVariant, type Vary } from "./rules/vary.ts";
 import { noteFailedRefresh, standsIn } from "./stale.ts";
 import { type CacheStatus, type ForwardReason, forwarded } from "./status.ts";
@@ -52,7 +52,7 @@ export async function answerFrom(
   }
 }
 
-function deliverStale(request: KeyedRequest, stale: Stored, failure: Failure): Delivered {
+function deliverStale(request: KeyedRequest, stale: Stored, failure: FetchFailure): Delivered {
   if (!standsIn(request, stale, failure)) return undefined;
   noteFailedRefresh(request, stale, failure);
   request.exchange.trace?.note("cache", `the stale copy stands in for a ${failure.status}`);

@@ -46,8 +46,8 @@ export class Collapser {
     const key = fetchKey(request, miss.vary);
     const { headers } = request.head;
     const isForOrigin = headers.has("if-match") || headers.has("if-unmodified-since");
-    const reshaped = isForOrigin ? undefined : this.#collapse(key, request, miss, 0, undefined);
-    return (reshaped && (await reshaped)) ?? (await this.#lead(key, request, miss, "as-sent")) ?? incomplete();
+    const collapsed = isForOrigin ? undefined : this.#collapse(key, request, miss, 0, undefined);
+    return (collapsed && (await collapsed)) ?? (await this.#lead(key, request, miss, "as-sent")) ?? incomplete();
   }
 
   /** The fetch that a miss would join, or `pass` when its response is not expected to be stored. */
@@ -78,7 +78,10 @@ export class Collapser {
     }
   }
 
-  /** @param tried the fetch that the request has last waited for in vain */
+  /**
+   * Waits for a fetch under way, or else leads one. Undefined when the request must go as it was written.
+   * @param tried the fetch that the request has last waited for in vain
+   */
   #collapse(key: string, request: KeyedRequest, miss: Miss, waits: number, tried: Fetch | undefined): Answering {
     const mayShare = !this.#isPass(key, request) && waits < mostWaits;
     const shared = mayShare ? this.#joinable(key, request, miss) : undefined;
@@ -114,6 +117,11 @@ export class Collapser {
     return fetch;
   }
 
+  /**
+   * Begins a fetch with this request, and answers from it.
+   * @param manner `shared`: others may join. `alone`: a revalidation that nobody joins. `as-sent`: nobody joins, and the
+   *   client's own range and preconditions are sent.
+   */
   #lead(key: string, request: KeyedRequest, miss: Miss, manner: "shared" | "alone" | "as-sent"): Answering {
     if (request.downstream.cancellation.cancelled) return undefined;
     const reshaped = manner !== "as-sent";
@@ -162,11 +170,11 @@ function fetchKey(request: KeyedRequest, vary: Vary): string {
 }
 
 /** They are about one request or one moment, and say nothing of the next response. */
-const passingRefusals: ReadonlySet<Refusal> = new Set(["status", "head", "prefetch", "partial", "memory"]);
+const transientRefusals: ReadonlySet<Refusal> = new Set(["status", "head", "prefetch", "partial", "memory"]);
 
 function foretellsUnshared(outcome: FetchOutcome): boolean {
   if (outcome.kind === "failed") return false;
   if (outcome.kind !== "pass") return !isForAll(outcome);
   const { refusal, response } = outcome;
-  return refusal !== undefined && !passingRefusals.has(refusal) && (response?.status ?? 0) < 400;
+  return refusal !== undefined && !transientRefusals.has(refusal) && (response?.status ?? 0) < 400;
 }

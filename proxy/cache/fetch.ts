@@ -3,14 +3,14 @@ import type { RequestHead } from "../../http/message.ts";
 import type { EdgeResponse } from "../response.ts";
 import type { InvalidationEpoch } from "../store/store.ts";
 import type { UpstreamResult } from "../upstream/upstream.ts";
-import { admit, isConfirmation, renew } from "./admit.ts";
+import { admitToStore, isConfirmation, renew } from "./admit.ts";
 import type { CachedObject, Stored } from "./object.ts";
 import { passOn, passOnError } from "./pass.ts";
 import { type Received, receive } from "./receive.ts";
 import type { KeyedRequest } from "./request.ts";
 import { asWhole, misfits, narrow, reshape } from "./reshape.ts";
 import type { Timing } from "./rules/freshness.ts";
-import type { Failure } from "./rules/staleness.ts";
+import type { FetchFailure } from "./rules/staleness.ts";
 import { type Refusal, refusals } from "./rules/storability.ts";
 import { standsIn } from "./stale.ts";
 import type { ForwardReason } from "./status.ts";
@@ -22,7 +22,7 @@ export type FetchOutcome =
   /** For the leader alone. Without a response, what came does not fit its request, which must be sent as it was written. */
   | { readonly kind: "pass"; readonly response: EdgeResponse | undefined; readonly refusal?: Refusal }
   /** An error, for which the leader's stale copy stands in. */
-  | { readonly kind: "failed"; readonly failure: Failure };
+  | { readonly kind: "failed"; readonly failure: FetchFailure };
 
 export interface Reusable {
   /** `confirmed`: the stored body is still good, but the new head may not be stored. */
@@ -58,7 +58,7 @@ export function outcomeOf(fetch: Fetch, answer: Answer): FetchOutcome {
   const failedByRule = fetch.standIn(failureIn(received), result);
   if (failedByRule) return failedByRule;
 
-  const admitted = admit(fetch, sent, received);
+  const admitted = admitToStore(fetch, sent, received);
   if (typeof admitted !== "string") return { kind: "stored", object: admitted, received };
 
   leader.exchange.trace?.note("cache", `not stored: ${refusals[admitted]}`);
@@ -85,7 +85,7 @@ export class Fetch {
   #reject: (error: unknown) => void = ignore;
 
   /**
-   * @param leader the client whose request is sent, or after `hedge` the one whose request was answered
+   * @param leader the client whose request is sent, or after a second `send` the one whose request was answered first
    * @param stale the stored response that this fetch would renew or replace
    * @param reshaped whether the cache chooses the validators and the range, or the request goes as it was written
    */
@@ -152,7 +152,7 @@ export class Fetch {
   }
 
   /** The outcome of a failure, if the leader's stale copy may stand in for it. */
-  standIn(failure: Failure | undefined, { response }: UpstreamResult): FetchOutcome | undefined {
+  standIn(failure: FetchFailure | undefined, { response }: UpstreamResult): FetchOutcome | undefined {
     if (!failure || !this.stale || this.waiters.cancellation.cancelled) return undefined;
     if (!standsIn(this.leader, this.stale, failure)) return undefined;
     discard(response.body);
@@ -176,7 +176,7 @@ export class Fetch {
 
 function ignore(): void {}
 
-function failureOf(result: UpstreamResult): Failure | undefined {
+function failureOf(result: UpstreamResult): FetchFailure | undefined {
   const { status } = result.response;
   if (result.kind === "final") return undefined;
   if (result.kind === "answered") return status >= 400 ? { kind: "status", status } : undefined;
@@ -184,7 +184,7 @@ function failureOf(result: UpstreamResult): Failure | undefined {
   return detained || serveStale ? { kind: "detained", status, serveStale } : { kind: "disconnected", status };
 }
 
-function failureIn({ head: { status }, overrides }: Received): Failure | undefined {
+function failureIn({ head: { status }, overrides }: Received): FetchFailure | undefined {
   return status >= 400 ? { kind: "status", status, policy: overrides?.staleContent } : undefined;
 }
 

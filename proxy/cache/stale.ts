@@ -2,7 +2,7 @@
 import { isBlockingReload } from "../../http/streaming.ts";
 import { ageOf, derivedOf, type Stored } from "./object.ts";
 import type { KeyedRequest } from "./request.ts";
-import { type Expired, type Failure, mayServeWhileRevalidating, mayStandIn } from "./rules/staleness.ts";
+import { type Expired, type FetchFailure, mayServeWhileRevalidating, mayStandIn } from "./rules/staleness.ts";
 
 /**
  * Whether an expired response is served without waiting for upstream, and then whether it is refreshed meanwhile.
@@ -16,18 +16,22 @@ export function staleUse(request: KeyedRequest, stored: Stored, takesStale: bool
 }
 
 /** Whether it is served in place of an error (stale-if-error). */
-export function standsIn(request: KeyedRequest, stored: Stored, failure: Failure): boolean {
+export function standsIn(request: KeyedRequest, stored: Stored, failure: FetchFailure): boolean {
   return !stored.marked && !isBlockingReload(request.head) && mayStandIn(expired(request, stored, failure), failure);
 }
 
 /** Begins `failed-revalidation-delta-seconds`, during which the source is left alone. */
-export function noteFailedRefresh(request: KeyedRequest, stored: Stored, failure: Failure | undefined): void {
+export function noteFailedRefresh(request: KeyedRequest, stored: Stored, failure: FetchFailure | undefined): void {
   const { store, clock } = request.cache;
   const seconds = expired(request, stored, failure).policy?.retryAfterSeconds;
   if (seconds) derivedOf(stored, store).retryAt = clock.now() + seconds * 1000;
 }
 
-function expired({ cache, exchange }: KeyedRequest, { head, metadata }: Stored, failure: Failure | undefined): Expired {
+function expired(
+  { cache, exchange }: KeyedRequest,
+  { head, metadata }: Stored,
+  failure: FetchFailure | undefined,
+): Expired {
   const chosen = failure?.kind === "status" ? failure.policy : undefined;
   return {
     status: head.status,

@@ -4,7 +4,10 @@ import type { Services } from "../options.ts";
 const shortShare = 0.75;
 const logIntervalMs = 60_000;
 
-/** The one limit on bytes in flight: uploads kept for a retry, slices being filled or sent, and compression. */
+/**
+ * The one limit on bytes in flight: uploads kept for a retry, slices being filled or sent, compression, and what waits
+ * in clients' connections.
+ */
 export class Budget {
   #used = 0;
   #quietUntil = 0;

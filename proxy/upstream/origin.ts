@@ -6,7 +6,10 @@ import { forwarded, withLoopGuard } from "./forwarding.ts";
 import type { Sources } from "./sources/sources.ts";
 import type { Downstream, Final, Staged, Upstream, UpstreamResult } from "./upstream.ts";
 
-/** The lower half of the pipeline, which runs on a miss: origin-request stage, sources, origin-response stage. */
+/**
+ * The lower half of the pipeline, which runs on a miss: the origin-request stage, and then the sources.
+ * The origin-response stage is handed back as `runStage`, since only the cache knows whether it keeps this response.
+ */
 export class Origin implements Upstream {
   constructor(
     private readonly sources: Pick<Sources, "fetch">,

@@ -154,6 +154,7 @@ class ResumableBody implements BodyStream {
     void this.#carryOn(new VersionMismatch(why));
   }
 
+  /** The resume: gets the next response and joins it on. A mismatch in that one comes back here. */
   async #carryOn(cause: Error): Promise<void> {
     this.#dropCurrent();
     try {

@@ -211,6 +211,7 @@ export class Fill implements BodySink {
     else this.#pace(this.#source, isWanted);
   }
 
+  /** The upstream body is started here, once a reader wants its first slice. */
   #pace(source: BodyStream, isWanted: boolean): void {
     const was = this.#flow;
     if (was === "over" || isWanted === (was === "flowing")) return;

@@ -2,7 +2,7 @@ import { listsStatus, type StaleContentPolicy } from "../../../metadata/caching/
 import type { Freshness } from "./storability.ts";
 
 /** Why a fetch gave nothing better than an error. */
-export type Failure =
+export type FetchFailure =
   /** With the policy that a rule chose for this very response, if one did. */
   | { readonly kind: "status"; readonly status: number; readonly policy?: StaleContentPolicy | undefined }
   | { readonly kind: "disconnected"; readonly status: number }
@@ -29,7 +29,7 @@ export function mayServeWhileRevalidating({ status, terms, staleFor, policy, max
 }
 
 /** RFC 5861 §4, and RFC 9111 §4.2.4 for a cache that cannot reach the origin. */
-export function mayStandIn({ status, terms, staleFor, policy, maxStale }: Expired, failure: Failure): boolean {
+export function mayStandIn({ status, terms, staleFor, policy, maxStale }: Expired, failure: FetchFailure): boolean {
   if (terms.stale === "never") return false;
   const isError = failure.kind !== "status" || errorStatuses.has(failure.status);
   if (isError && staleFor < (terms.ifError ?? 0)) return true;

@@ -161,7 +161,7 @@ export class Failover implements AttemptRequest {
     return { start, pause: () => body.pause(), resume: () => body.resume(), cancel };
   }
 
-  /** False spares the body the cost of a checksum. */
+  /** Whether the body could be asked for again, and there is somewhere to ask. False spares it the cost of a checksum. */
   #canResume(response: OriginResponse): boolean {
     if (this.outbound.request.method !== "GET" || this.upload || this.upgrade || isEventStream(response)) return false;
     const [{ endpoints, failover }] = this.order as [Source];
@@ -214,6 +214,7 @@ export class Failover implements AttemptRequest {
   }
 }
 
+/** Why an attempt counts as failed: no response, a status that fails over, or a body that broke before it was passed on. */
 function failureIn(result: OriginResponse | Failure, { source }: Step): Failure | undefined {
   if (result.kind !== "response") return result;
   const { status } = result;
@@ -228,6 +229,7 @@ function awaitsBody(result: OriginResponse | Failure, { source }: Step): result 
   return !actionsForStatus(source, result.status) && !isEventStream(result);
 }
 
+/** Of a body that has broken off. Any error but an OriginError is a VersionMismatch from resume.ts. */
 function failureOf(error: Error): Failure {
   return error instanceof OriginError ? error.failure : { kind: "other-version", detail: error.message };
 }
