@@ -1,7 +1,7 @@
 // What the commands that call a proxy's admin API share.
 import { readFile } from "node:fs/promises";
-import { STATUS_CODES } from "node:http";
 import type { Command } from "commander";
+import { reasonPhrase } from "../http/registry.ts";
 import { codeOf, messageOf, UserError } from "../io/errors.ts";
 import { option } from "./options.ts";
 
@@ -95,7 +95,7 @@ export class AdminApi {
   /** The error for an answer other than the one expected. */
   refusal(response: AdminResponse): UserError {
     const cause = jsonOf<{ detail: string }>(response).detail ?? "this is not the admin listener of a stagecache proxy";
-    return new UserError(`${this.base.host} answered ${response.status} ${STATUS_CODES[response.status]}: ${cause}`);
+    return new UserError(`${this.base.host} answered ${response.status} ${reasonPhrase(response.status)}: ${cause}`);
   }
 }
 

@@ -75,7 +75,7 @@ function flagsByTopic(): Record<string, Option[]> {
       option("--name-servers <list>", "DNS servers to ask for origins, in place of the system's", parseList),
       option(
         "--max-pending-per-endpoint <count>",
-        "how many requests may wait for one endpoint's response (default: half of --max-connections)",
+        "how many requests may wait for one endpoint's response (default: half of what the pod can hold)",
         parseLimit,
       ),
       option(

@@ -1,8 +1,8 @@
-import { STATUS_CODES } from "node:http";
 import type { Duplex } from "node:stream";
 import { type Body, ReadableBody } from "../http/body.ts";
 import { HeaderList } from "../http/headers.ts";
 import type { ResponseHead } from "../http/message.ts";
+import { reasonPhrase } from "../http/registry.ts";
 import type { CacheDecision } from "./cache/object.ts";
 
 /** The cache's part in a response, as the `cache` label of the request metrics. `none`: it was never asked. */
@@ -40,7 +40,7 @@ export class Tunnel extends ReadableBody {
  * The client sees `details`: plain ASCII words of ours, with no address, rule or text of a user's.
  */
 export function proxyError(status: number, type: string, details?: string): EdgeResponse & { readonly body: Buffer } {
-  const body = Buffer.from(`${status} ${STATUS_CODES[status] ?? "Error"}${details ? `: ${details}` : ""}\n`);
+  const body = Buffer.from(`${status} ${reasonPhrase(status) ?? "Error"}${details ? `: ${details}` : ""}\n`);
   const headers = HeaderList.of({
     "Content-Type": "text/plain; charset=utf-8",
     "Content-Length": String(body.length),

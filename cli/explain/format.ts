@@ -1,6 +1,6 @@
-import { STATUS_CODES } from "node:http";
 import type { HeaderList } from "../../http/headers.ts";
 import { type RequestHead, targetOf, uriOf } from "../../http/message.ts";
+import { reasonPhrase } from "../../http/registry.ts";
 import { printable } from "../../metadata/documents/diagnostic.ts";
 import { fromBytes } from "../../metadata/expressions/bytes.ts";
 import { paint } from "../terminal.ts";
@@ -42,7 +42,7 @@ function requestLines(request: RequestHead): string[] {
 }
 
 function statusLine(status: number): string {
-  return `${status} ${STATUS_CODES[status] ?? ""}`.trimEnd();
+  return `${status} ${reasonPhrase(status) ?? ""}`.trimEnd();
 }
 
 function headerLines(headers: HeaderList): string[] {

@@ -1,8 +1,8 @@
-import { STATUS_CODES } from "node:http";
 import type { Writable } from "node:stream";
 import { noBody } from "../body.ts";
 import { release, retain } from "../buffers.ts";
 import type { HeaderList } from "../headers.ts";
+import { reasonPhrase } from "../registry.ts";
 import { fieldValue, requestTarget, token } from "./syntax.ts";
 
 const validToken = new RegExp(`^${token}$`);
@@ -20,7 +20,7 @@ export function formatRequestHead(method: string, target: string, headers: Heade
 export function formatResponseHead(status: number, headers: HeaderList, hopByHop = ""): string {
   const last = headers.http1Head;
   if (last?.status === status && last.hopByHop === hopByHop) return last.text;
-  const text = `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ""}\r\n${formatFields(headers)}${hopByHop}\r\n`;
+  const text = `HTTP/1.1 ${status} ${reasonPhrase(status) ?? ""}\r\n${formatFields(headers)}${hopByHop}\r\n`;
   headers.http1Head = { status, hopByHop, text };
   return text;
 }

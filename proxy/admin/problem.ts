@@ -1,5 +1,5 @@
-import { STATUS_CODES } from "node:http";
 import type { FastifyReply } from "fastify";
+import { reasonPhrase } from "../../http/registry.ts";
 
 /** A refusal by the admin API. Thrown from a route, it is sent as RFC 9457 problem details. */
 export class Problem extends Error {
@@ -18,5 +18,5 @@ export function sendProblem(reply: FastifyReply, { status, message, extensions, 
     .status(status)
     .headers(headers)
     .type("application/problem+json")
-    .send({ type: "about:blank", title: STATUS_CODES[status], status, detail: message, ...extensions });
+    .send({ type: "about:blank", title: reasonPhrase(status), status, detail: message, ...extensions });
 }

@@ -1,6 +1,6 @@
-import { METHODS } from "node:http";
 import { withoutConnectionOptions } from "../../http/headers.ts";
 import type { RequestHead, Scheme } from "../../http/message.ts";
+import { registeredMethods } from "../../http/registry.ts";
 import { type Authority, parseAuthority, parseTarget } from "../../http/uri.ts";
 import { formatAddress } from "../../io/address.ts";
 import type { ClientRequest } from "./client-request.ts";
@@ -55,5 +55,5 @@ function readHost(text: string, scheme: Scheme, connection: Connection): Authori
 /** No rule would take `delete` for `DELETE`, and yet many origins do. */
 function isMiscased(method: string): boolean {
   const upper = method.toUpperCase();
-  return upper !== method && METHODS.includes(upper);
+  return upper !== method && registeredMethods.includes(upper);
 }

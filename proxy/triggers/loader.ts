@@ -1,8 +1,8 @@
-import { STATUS_CODES } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import pLimit from "p-limit";
 import { discard } from "../../http/body.ts";
 import { HeaderList, listMembers } from "../../http/headers.ts";
+import { reasonPhrase } from "../../http/registry.ts";
 import type { Cancellation } from "../../io/cancellation.ts";
 import type { Clock } from "../../io/clock.ts";
 import { admit, openExchange } from "../../metadata/admit.ts";
@@ -90,5 +90,5 @@ export class Loader {
 }
 
 function describe(status: number): string {
-  return `${status} ${STATUS_CODES[status] ?? ""}`.trim();
+  return `${status} ${reasonPhrase(status) ?? ""}`.trim();
 }

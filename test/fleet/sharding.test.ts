@@ -60,7 +60,8 @@ test("a client cannot tell the owner from another pod: each stage applies once, 
   });
 
   const answers = [];
-  for (const pod of pods) answers.push(await pod.get("/a", { headers: { "x-forwarded-for": "192.0.2.7" } }));
+  const headers = { "x-forwarded-for": "192.0.2.7", "x-request-id": "one" };
+  for (const pod of pods) answers.push(await pod.get("/a", { headers }));
   expect(answers[0]!.headers).toMatchObject({ "x-inbound": "once", "x-seen": "200" });
   expect(origin.requests[0]).toMatchObject({
     url: "/in/a",

@@ -137,6 +137,7 @@ export class BodyReader implements BodyStream, FillReader {
     const fill = this.#fillFor(index);
     if (!fill) return this.#finish(body.error ?? new Error("a slice of the body could not be fetched"));
     fill.want(index);
+    if (this.#inherited) return false;
     const piece = fill.index === index && body.trusts(fill) ? fill.piece(offset) : undefined;
     return piece ? this.#send(piece) : !fill.brings(index);
   }

@@ -1,6 +1,6 @@
-import { STATUS_CODES } from "node:http";
 import { listMembers } from "../../../http/headers.ts";
 import type { RequestHead, ResponseHead } from "../../../http/message.ts";
+import { reasonPhrase } from "../../../http/registry.ts";
 import { type CachingPolicy, type Retention, retentionFor } from "../../../metadata/caching/policy.ts";
 import {
   type Directives,
@@ -78,7 +78,7 @@ export function storability(candidate: Candidate): Freshness | Refusal {
 
 function sourceForbids(directives: Directives, status: number): Refusal | undefined {
   if (directives.has("must-understand")) {
-    if (STATUS_CODES[status] === undefined) return "must-understand";
+    if (reasonPhrase(status) === undefined) return "must-understand";
   } else if (directives.has("no-store")) return "no-store";
   return isUnqualified(directives, "private") ? "private" : undefined;
 }

@@ -139,7 +139,8 @@ function refusalBy({ auth }: Source, request: RequestHead): EdgeResponse | undef
 
 /** One endpoint gets half of what the pod can hold. One Site gets three quarters, so that the others are still served. */
 function pendingLimits(options: ProxyOptions, services: Services): PendingLimits {
-  const held = maxConnectionsOf(options, services);
+  // A low --max-connections does not lower it: one HTTP/2 connection carries many requests.
+  const held = Math.max(options.maxConnections ?? 0, maxConnectionsOf({ tlsListen: options.tlsListen }, services));
   const perEndpoint = options.maxPendingPerEndpoint ?? Math.ceil(held / 2);
   return { perEndpoint, perSite: Math.max(perEndpoint, Math.ceil(held * 0.75)) };
 }
