@@ -1,5 +1,5 @@
 # default.vcl, moved. The numbers pair their parts. Two need no configuration:
-#   2. PURGE becomes POST /invalidate, which takes a token and reaches every pod.
+#   2. PURGE becomes POST /invalidate, which takes a token and reaches every pod. Stagecache.PurgeMethods keeps PURGE.
 #   8. X-Cache becomes the standard Cache-Status, which every response has.
 apiVersion: stagecache.io/v1alpha1
 kind: Site
@@ -55,8 +55,8 @@ spec:
         - stage-metadata:
             request-transform: {header-transform: {delete: [cookie]}}
   origin-response: # vcl_backend_response
-    # 6.
-    - match: {expression: "req.uri.path ~= '\\.(css|js|png|jpg|woff2)$' and resp.status == 200"}
+    # 6. Varnish shows a 304 to VCL as the 200 that it renews. Here the rule must match it too.
+    - match: {expression: "req.uri.path ~= '\\.(css|js|png|jpg|woff2)$' and (resp.status == 200 or resp.status == 304)"}
       stage-metadata:
         response-transform: {header-transform: {delete: [set-cookie]}}
         generic-metadata:
