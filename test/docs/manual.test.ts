@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { commandReference } from "../../scripts/reference/commands.ts";
@@ -8,6 +8,7 @@ import { freePort, root, sources, startEdge, startOrigin, temporaryDirectory } f
 const read = (path: string) => readFileSync(join(root, path), "utf8");
 const pages = [
   "README.md",
+  "CHANGELOG.md",
   "examples/README.md",
   ...readdirSync(join(root, "docs"), { recursive: true }).map((name) => `docs/${name}`),
 ].filter((name) => name.endsWith(".md"));
@@ -35,8 +36,9 @@ test.each(pages)("every link in %s leads somewhere", (page) => {
   expect(broken.map(([link]) => link)).toEqual([]);
 });
 
-test("the README lists every page", () => {
-  expect(pages.filter((page) => page !== "README.md" && !read("README.md").includes(`(${page})`))).toEqual([]);
+test("the manual's index lists every page", () => {
+  const listed = (page: string) => read("docs/README.md").includes(`(${relative("docs", page)})`);
+  expect(pages.filter((page) => !["README.md", "docs/README.md"].includes(page) && !listed(page))).toEqual([]);
 });
 
 test("the manual names every metric of the proxy", async () => {
