@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { brotliDecompressSync, createGunzip, gunzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { type Edge, metadata, scriptedOrigin, sources, stages, startOrigin } from "../kit/index.ts";
+import { type Edge, gate, metadata, scriptedOrigin, sources, stages, startOrigin } from "../kit/index.ts";
 import { cacheControl, digest, edgeBefore, MiB, noise } from "./fixtures.ts";
 
 const fresh = cacheControl("max-age=60");
@@ -300,6 +300,40 @@ describe("MI.AllowCompress", () => {
 
     expect(await accepting(edge, "gzip")).toMatchObject({ body: page });
   });
+
+  test.each([100, 1.5 * MiB])(
+    "a client that leaves after %i bytes have come strands nobody who waits for the same encoding",
+    async (first) => {
+      const body = Buffer.from(noise(MiB).toString("hex"));
+      const rest = gate();
+      const origin = await startOrigin(async (_, response) => {
+        response.writeHead(200, { ...text, "Content-Length": body.length }).write(body.subarray(0, first));
+        await rest.opened;
+        response.end(body.subarray(first));
+      });
+      const edge = await edgeBefore(origin, allow);
+      // A plain client has the first bytes stored, if they fill a slice.
+      const plain = await edge.open("/a");
+      let received = 0;
+      plain.on("data", (chunk) => {
+        received += chunk.length;
+      });
+      await expect.poll(() => received).toBe(first);
+      const leaving = new AbortController();
+      const leaver = edge.get("/a", { headers: { "accept-encoding": "gzip" }, signal: leaving.signal }).catch(() => {});
+      await expect.poll(() => edge.metric("stagecache_client_connections")).toBe(2);
+      const stayer = accepting(edge, "gzip");
+      await expect.poll(() => edge.metric("stagecache_client_connections")).toBe(3);
+
+      leaving.abort();
+      await leaver;
+      await expect.poll(() => edge.metric("stagecache_client_connections")).toBe(2);
+      rest.open();
+
+      for (const { bytes } of [await stayer, await accepting(edge, "gzip")])
+        expect(digest(gunzipSync(bytes))).toBe(digest(body));
+    },
+  );
 
   test.each(["no-store", "max-age=60"])("a slow %s body is compressed as it comes", async (directive) => {
     const origin = await startOrigin(
