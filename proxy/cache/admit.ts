@@ -2,7 +2,7 @@
 import { discard, streamOf } from "../../http/body.ts";
 import { currentHttpDate } from "../../http/dates.ts";
 import type { RequestHead } from "../../http/message.ts";
-import { type ContentRange, contentRangeOf } from "../../http/ranges.ts";
+import { type ContentRange, contentRangeOf, endless } from "../../http/ranges.ts";
 import { hasStrongValidator, hasValidator, sameVersion, type Validators, validatorsOf } from "../../http/validators.ts";
 import { withOverrides } from "../../metadata/caching/policy.ts";
 import type { Answered } from "../upstream/upstream.ts";
@@ -67,6 +67,8 @@ function storeBody(
   const isKept = result.owner?.hot !== false;
   let object = admitted;
   const publish = (layout: Layout): Stored | undefined => {
+    // A closed range of an object that outgrows it is never whole, and must not displace a fetch that follows to the end.
+    if (slices.open && slices.end < endless && layout.length === undefined) return undefined;
     const { head, metadata, variant, groups } = withLayout(object, layout);
     const uris = [...fetch.uris, ...(metadata.uris ?? [])];
     return store.add(epoch, {

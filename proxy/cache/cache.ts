@@ -58,6 +58,7 @@ export class Cache {
       compressor: new Compressor(store),
       filling: new TransientMap(),
       unsliced: new ExpiringKeys(),
+      growing: new ExpiringKeys(),
       sliceSize,
       storeSetCookie,
       maxStale,

@@ -10,7 +10,7 @@ import { ExpiringKeys } from "./expiring-keys.ts";
 import { Fetch, type FetchOutcome } from "./fetch.ts";
 import { isFresh, type Stored } from "./object.ts";
 import { type KeyedRequest, siteKeyOf } from "./request.ts";
-import { isUnsliced } from "./reshape.ts";
+import { followsGrowing, isUnsliced } from "./reshape.ts";
 import type { Refusal } from "./rules/storability.ts";
 import { type Vary, variantOf } from "./rules/vary.ts";
 import { noteFailedRefresh } from "./stale.ts";
@@ -147,10 +147,10 @@ export class Collapser {
     const response = await answerFrom(fetch, request, miss);
     if (response || request.downstream.cancellation.cancelled) return response;
     // An object of another variant or range, or from before an invalidation, leaves others with the same need.
-    // So does the error of a prefetch, which a client's own fetch may store.
+    // So does the error of a prefetch, which a client's own fetch may store, and a part of a growing object.
     const { object } = fetch;
     const key = fetchKey(request, object ? object.metadata.vary : miss.vary);
-    const isWorthSharing = object !== undefined || fetch.leader.exchange.isPrefetch;
+    const isWorthSharing = object !== undefined || fetch.leader.exchange.isPrefetch || followsGrowing(request);
     return this.#collapse(key, request, miss, isWorthSharing ? waits + 1 : mostWaits, fetch);
   }
 

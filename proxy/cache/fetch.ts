@@ -8,7 +8,7 @@ import type { CachedObject, Stored } from "./object.ts";
 import { passOn, passOnError } from "./pass.ts";
 import { type Received, receive } from "./receive.ts";
 import type { KeyedRequest } from "./request.ts";
-import { asWhole, misfits, narrow, reshape } from "./reshape.ts";
+import { asWhole, misfits, narrow, noteGrowing, reshape } from "./reshape.ts";
 import type { Timing } from "./rules/freshness.ts";
 import type { FetchFailure } from "./rules/staleness.ts";
 import { type Refusal, refusals } from "./rules/storability.ts";
@@ -59,6 +59,7 @@ export function outcomeOf(fetch: Fetch, answer: Answer): FetchOutcome {
   if (failedByRule) return failedByRule;
 
   const admitted = admitToStore(fetch, sent, received);
+  if (typeof admitted !== "string" || admitted === "partial") noteGrowing(fetch, result);
   if (typeof admitted !== "string") return { kind: "stored", object: admitted, received };
 
   leader.exchange.trace?.note("cache", `not stored: ${refusals[admitted]}`);

@@ -20,6 +20,8 @@ export interface CacheContext {
   readonly filling: TransientMap<number, SlicedBody>;
   /** The objects whose ranges go to the origin as the client wrote them, because slicing them has failed. */
   readonly unsliced: ExpiringKeys;
+  /** The objects for which the origin has answered a range without a total length. */
+  readonly growing: ExpiringKeys;
   readonly sliceSize: number;
   readonly storeSetCookie: boolean;
   /** Seconds: bounds each permission to serve stale that names no time of its own. */

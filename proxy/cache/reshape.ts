@@ -12,6 +12,7 @@ import {
   type RangeSpec,
 } from "../../http/ranges.ts";
 import type { EdgeResponse } from "../response.ts";
+import type { Answered } from "../upstream/upstream.ts";
 import { nearSlices, wholeSlices } from "./body/sliced-body.ts";
 import { trim } from "./body/streams.ts";
 import type { Fetch } from "./fetch.ts";
@@ -29,7 +30,8 @@ export function reshape(request: KeyedRequest, stale: Stored | undefined): Reque
   const range = head.method === "GET" ? head.headers.get("range") : undefined;
   const specs = parseRange(range);
   if (range && specs) {
-    const widened = isUnsliced(request) ? undefined : widen(specs, request.cache.sliceSize);
+    let widened = isUnsliced(request) ? undefined : widen(specs, request.cache.sliceSize);
+    if (widened && followsGrowing(request)) widened = { start: 0, end: endless };
     headers = headers.add("Range", widened ? formatRange(widened) : range);
   }
   if (stale) headers = addPreconditions(headers, stale.metadata);
@@ -49,6 +51,20 @@ function widen(specs: readonly RangeSpec[], sliceSize: number): RangeSpec | unde
   return isScattered || start > endless / 2
     ? undefined
     : { start, end: end === Infinity ? end : Math.min(end, endless) };
+}
+
+/** Whether a range is cut from one fetch of all that a growing object will come to, as RFC 8673 lets a client ask. */
+export function followsGrowing(request: KeyedRequest): boolean {
+  const { head, cache } = request;
+  const [first] = parseRange(head.headers.get("range")) ?? [];
+  const isNear = first !== undefined && "start" in first && first.start < nearSlices * cache.sliceSize;
+  return isNear && cache.growing.has(siteKeyOf(request), cache.clock.now());
+}
+
+/** Learns from a storable range that its object is growing. A shard's owner follows the object for its peers. */
+export function noteGrowing({ leader }: Fetch, { owner, response }: Answered): void {
+  if (owner || response.status !== 206 || heldBy(response)?.length !== Infinity) return;
+  leader.cache.growing.add(siteKeyOf(leader), leader.cache.clock.now());
 }
 
 export function isUnsliced(request: KeyedRequest): boolean {

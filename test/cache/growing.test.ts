@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { startFleet } from "../fleet/fleet.ts";
 import { flags } from "../fleet/shards.ts";
 import { read, sources, startOrigin } from "../kit/index.ts";
-import { cacheControl, digest, edgeBefore, KiB, noise } from "./fixtures.ts";
+import { cacheControl, digest, edgeBefore, KiB, noise, ranged } from "./fixtures.ts";
 
 const segment = noise(100 * KiB);
 const fresh = cacheControl("max-age=60");
@@ -141,4 +141,61 @@ test("under --shard, the ranges asked of three pods share one fetch", async () =
 
   for (const viewer of viewers) expect(digest((await read(viewer)).bytes)).toBe(digest(segment));
   expect(origin.requests).toHaveLength(1);
+});
+
+/** An origin that serves ranges of a growing segment, and says `/*` for its length (RFC 8673). */
+async function rangingEncoder(waitsForAnyRange: boolean) {
+  const open = new Map<ServerResponse, { position: number; end: number }>();
+  let made = 3000;
+  const flush = () => {
+    for (const [response, range] of open) {
+      const stop = Math.min(range.end, made);
+      if (stop > range.position) response.write(segment.subarray(range.position, stop));
+      range.position = Math.max(range.position, stop);
+      if (stop === range.end || made === segment.length) open.delete(response.end());
+    }
+  };
+  const origin = await startOrigin((request, response) => {
+    const [, first, last] = /^bytes=(\d+)-(\d*)$/.exec(request.headers.range ?? "") ?? [];
+    if (made === segment.length) return ranged(request, segment, fresh);
+    if (last === "9007199254740991" || (waitsForAnyRange && last)) {
+      response.writeHead(206, { ...fresh, "Content-Range": `bytes ${first}-${last}/*` }).flushHeaders();
+      open.set(response, { position: Number(first), end: Number(last) + 1 });
+      return flush();
+    }
+    const reply = ranged(request, segment.subarray(0, made), fresh);
+    return {
+      ...reply,
+      headers: { ...reply.headers, "Content-Range": reply.headers["Content-Range"].replace(/\d+$/, "*") },
+    };
+  });
+  const growTo = (length: number) => {
+    made = length;
+    flush();
+  };
+  return { ...origin, growTo };
+}
+
+test.each([
+  ["gives what exists of a range", false, 1],
+  ["waits for the bytes of a range", true, 1],
+  ["gives what exists of a range", false, 3],
+  ["waits for the bytes of a range", true, 3],
+])("the parts of a segment of several slices share a fetch, if the origin %s (%s, %i pods)", async (_, waits, size) => {
+  const origin = await rangingEncoder(waits);
+  const { pods } = await startFleet(size, { config: sources(origin), flags: [...flags, "--slice-size", "16Ki"] });
+  const viewers = [...pods, ...pods, ...pods];
+
+  for (let start = 0; start < 90_000; start += 10_000) {
+    const end = start + 10_000;
+    origin.growTo(end);
+    const parts = await Promise.all(viewers.map((pod) => pod.get("/a", asking(`${start}-${end - 1}`))));
+    const wanted = [206, digest(segment.subarray(start, end))];
+    expect(parts.map(({ status, bytes }) => [status, digest(bytes)])).toEqual(viewers.map(() => wanted));
+  }
+  origin.growTo(segment.length);
+
+  for (const pod of pods) expect(digest((await pod.get("/a")).bytes)).toBe(digest(segment));
+  // The first answer shows that the segment is growing.
+  expect(origin.requests.map(({ headers }) => headers.range)).toEqual(["bytes=0-16383", "bytes=0-9007199254740991"]);
 });
