@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { type RequestHead, uriOf } from "../../http/message.ts";
-import { normaliseEscapes } from "../../http/uri.ts";
+import { mergeSlashes, normaliseEscapes } from "../../http/uri.ts";
 import { percentEncode } from "../expressions/bytes.ts";
 import { EvaluationError, PatternError } from "../expressions/errors.ts";
 import { computedPattern } from "../expressions/pattern-cost.ts";
@@ -39,6 +39,8 @@ export function coverage(test: (uri: Uri) => boolean): (uri: Uri) => boolean {
   return (uri) => {
     const text = uriOf(uri);
     if (text === last) return true;
+    // Tomcat and its kin drop a segment's parameters, and so read `/film/..;/other` as `/other`.
+    if (uri.path.includes("..;") && mergeSlashes(uri.path).includes("/..;")) return false;
     const covered = test(uri) || testWithoutPlayerParameters(uri, test);
     // A copy, since a part of a request's head would keep all of it alive.
     if (covered && text.length <= longestRemembered) last = Buffer.from(text, "latin1").toString("latin1");

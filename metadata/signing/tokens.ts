@@ -90,10 +90,15 @@ function cutFromCookies(headers: HeaderList, locations: readonly TokenLocation[]
 function cutFromReferer(headers: HeaderList, locations: readonly TokenLocation[]): HeaderList {
   const field = headers.get("referer");
   if (field === undefined || !mentionsAny(field, locations)) return headers;
-  const [, origin = "", path = "", query] = /^(\w+:\/\/[^/?]*)(\/[^?]*)(?:\?(.*))?$/s.exec(field) ?? [];
-  if (origin === "") return headers;
-  const target = targetOf({ path: cutFromPath(path, locations, []), query: cutFromQuery(query, locations, []) });
-  return origin + target === field ? headers : headers.set("Referer", origin + target);
+  const bare = withoutTokens(field, locations);
+  return bare === field ? headers : headers.set("Referer", bare);
+}
+
+/** An absolute URI with its tokens cut out. */
+export function withoutTokens(uri: string, locations: readonly TokenLocation[]): string {
+  const [, origin, path = "", query] = /^(\w+:\/\/[^/?]*)(\/[^?]*)(?:\?(.*))?$/s.exec(uri) ?? [];
+  if (origin === undefined) return uri;
+  return origin + targetOf({ path: cutFromPath(path, locations, []), query: cutFromQuery(query, locations, []) });
 }
 
 function mentionsAny(field: string, locations: readonly TokenLocation[]): boolean {
@@ -103,5 +108,6 @@ function mentionsAny(field: string, locations: readonly TokenLocation[]): boolea
 
 /** For a log, which must also cope with a request that could not be read or routed: hides whatever looks like a JWT. */
 export function redactTokens(uri: string): string {
-  return uri.replace(/=e[wy][\w%-]{8,}={0,2}\.[\w.%=-]+/g, "=-");
+  // In a pattern, a backslash stands before each dot.
+  return uri.replace(/(=|%3[Dd])e[wy][\w%-]{8,}={0,2}\\?\.[\w.%=\\-]+/g, "$1-");
 }

@@ -1,10 +1,11 @@
+import { redactTokens } from "../../metadata/signing/tokens.ts";
 import type { Count, Distribution, Family } from "../metrics/metrics.ts";
 import type { Services } from "../options.ts";
 import type { Invalidation } from "../store/invalidation.ts";
 import { selectorTypes } from "./api/event.ts";
 import { countInvalidated, isConfirmed, type Outcome } from "./outcome.ts";
 
-/** An event as the status page shows it. That page needs no token, so a query, which may hold one, is left out. */
+/** An event as the status page shows it. That page needs no token, so it shows no query and no signed URL's token. */
 export interface RecentEvent {
   /** In milliseconds since 1970. */
   readonly time: number;
@@ -65,7 +66,7 @@ export class History {
     const event = {
       time: this.services.clock.now(),
       type,
-      selectors: selectors.slice(0, selectorsShown).map(abridge),
+      selectors: selectors.slice(0, selectorsShown).map((selector) => abridge(selector, type)),
       selectorCount: selectors.length,
       purge,
       via,
@@ -96,6 +97,8 @@ export class History {
   }
 }
 
-function abridge(selector: string): string {
-  return selector.slice(0, 300).replace(/\?.+/, "?…");
+function abridge(selector: string, type: Invalidation["type"]): string {
+  return redactTokens(selector)
+    .slice(0, 300)
+    .replace(type === "pattern" ? /(\\\?).+/ : /(\?).+/, "$1…");
 }

@@ -2,7 +2,8 @@
 import { asPathText } from "../../metadata/routing/glob.ts";
 import { covers, hostsOverlap } from "../../metadata/routing/hosts.ts";
 import { quote } from "../../metadata/schema/index.ts";
-import type { Site } from "../../metadata/site.ts";
+import { withoutTokens } from "../../metadata/signing/tokens.ts";
+import type { Site, Snapshot } from "../../metadata/site.ts";
 import { Problem } from "../admin/problem.ts";
 import { checkRegex, escapeRegex, UnsupportedPurge } from "../invalidation/api/purge-request.ts";
 import { parseSelector, type Selector, underOtherScheme } from "../invalidation/api/selector.ts";
@@ -14,8 +15,8 @@ import type { PatternMatch, TriggerSpecification } from "./command.ts";
 export function readUrl(written: string, place: string, hosts: readonly string[]): Selector {
   const selector = parseSelector("uri", written);
   if (typeof selector === "string") throw new Problem(400, `${place}: ${quote(written)} ${selector}`);
-  checkHost(selector.host, place, hosts);
-  return selector;
+  if (hosts.some((pattern) => covers(pattern, selector.host))) return selector;
+  throw new Problem(403, `${place}: ${quote(selector.host)} is outside the token's hosts`);
 }
 
 export function readUrls(trigger: TriggerSpecification, hosts: readonly string[]): Selector[] {
@@ -23,19 +24,17 @@ export function readUrls(trigger: TriggerSpecification, hosts: readonly string[]
 }
 
 /** The scheme of a URL or a pattern counts for nothing (RFC 8007 §4.8). */
-export function eventsFor(
-  trigger: TriggerSpecification,
-  hosts: readonly string[],
-  sites: readonly Site[],
-): Invalidation[] {
-  const uris = readUrls(trigger, hosts).flatMap(({ normal }) => [normal, underOtherScheme(normal)]);
+export function eventsFor(trigger: TriggerSpecification, hosts: readonly string[], snapshot: Snapshot): Invalidation[] {
+  const uris = readUrls(trigger, hosts)
+    .map(({ normal, host }) => withoutTokens(normal, snapshot.siteFor(host)?.tokenLocations ?? []))
+    .flatMap((uri) => [uri, underOtherScheme(uri)]);
   const regexes = (trigger["content.patterns"] ?? []).flatMap((match, index) =>
     regexOf(match, `content.patterns[${index}]`, hosts),
   );
   // A stored group is a header's value: one character for each byte.
   const groups = (trigger["content.ccid"] ?? []).map((ccid) => Buffer.from(ccid).toString("latin1"));
   const isCovered = (site: Site): boolean => site.hosts.some((own) => hosts.some((host) => hostsOverlap(own, host)));
-  const scope = { type: "pattern", sites: sites.filter(isCovered).map(({ id }) => id), hosts } as const;
+  const scope = { type: "pattern", sites: snapshot.sites.filter(isCovered).map(({ id }) => id), hosts } as const;
   const selections: Selection[] = [
     { type: "uri", selectors: uris },
     { ...scope, selectors: regexes },
@@ -44,11 +43,6 @@ export function eventsFor(
   return selections
     .filter(({ selectors }) => selectors.length > 0)
     .map((selection) => ({ ...selection, purge: trigger.type === "purge" }));
-}
-
-function checkHost(host: string, place: string, hosts: readonly string[]): void {
-  if (!hosts.some((pattern) => covers(pattern, host)))
-    throw new Problem(403, `${place}: ${quote(host)} is outside the token's hosts`);
 }
 
 /** RFC 8007 §5.2.4, for a URI without its scheme. Empty for a pattern that nothing can match. */
@@ -80,8 +74,8 @@ function withoutScheme(pattern: string, place: string, hosts: readonly string[])
   if (!scheme && pattern.startsWith("*")) return pattern;
   if (!scheme || !authority)
     throw new Problem(400, `${place}: ${quote(pattern)} must cover a whole URL, such as https://HOST/PATH/*`);
-  const host = authority.toLowerCase().replace(/^http$/i.test(scheme) ? /:80$/ : /:443$/, "");
-  if (/[*?]/.test(host)) return host + rest;
-  checkHost(host.replace(/:\d+$/, ""), place, hosts);
-  return host + (rest || "/");
+  const isHttp = scheme.toLowerCase() === "http";
+  if (/[*?]/.test(authority)) return authority.toLowerCase().replace(isHttp ? /:80$/ : /:443$/, "") + rest;
+  const { normal } = readUrl(`${isHttp ? "http" : "https"}://${authority}`, place, hosts);
+  return normal.replace(/^https?:\/\/|\/$/g, "") + (rest || "/");
 }

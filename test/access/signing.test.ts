@@ -187,8 +187,43 @@ test("no token is in the access log", async () => {
   const token = await sign(everything);
   const path = `/a;URISigningPackage=${token}/b`;
   expect((await proxy.get(path, { headers: { referer: proxy.uri(path) } })).status).toBe(200);
-  await expect.poll(() => proxy.output.stdout).toContain("/a;URISigningPackage=-/b");
+  // A client that escapes the separators is refused, but its token is still good.
+  expect((await proxy.get(`/c%3BURISigningPackage%3D${token}/d`)).status).toBe(403);
+  await expect.poll(() => proxy.output.stdout).toContain("/c%3BURISigningPackage%3D-/d");
+  expect(proxy.output.stdout).toContain("/a;URISigningPackage=-/b");
   expect(JSON.stringify([proxy.output, await proxy.status()])).not.toContain(token.split(".")[2]);
+});
+
+test("a signed URL purges its object, or the reply says why not, and the status page shows no token", async () => {
+  const purging = metadata("Stagecache.PurgeMethods", { "allow-from": "127.0.0.1" });
+  const { edge } = await signingEdge({ list: [signing(), purging] });
+  const token = await sign(everything);
+  const trigger = (references: object) =>
+    edge.admin("POST", "/triggers", {
+      headers: { authorization: `Bearer ${debugToken}` },
+      body: JSON.stringify({ trigger: { type: "purge", ...references }, "cdn-path": ["AS64496:1"] }),
+    });
+
+  for (const target of [`/a;URISigningPackage=${token}/b`, withToken("/a/b", token)]) {
+    await edge.get(target);
+    await edge.request("PURGE", target);
+    expect((await edge.get(target)).cache).toBe("miss");
+    await trigger({ "content.urls": [edge.uri(target)] });
+    expect((await edge.get(target)).cache).toBe("miss");
+    const { json } = await edge.invalidate({ type: "uri", selectors: [edge.uri(target)] });
+    expect(json.notes).toEqual([expect.stringContaining("without its token")]);
+    await trigger({ "content.patterns": [{ pattern: edge.uri(`${target}*`) }] });
+  }
+  expect(JSON.stringify(await edge.status())).not.toContain(token.split(".")[1]!.slice(0, 20));
+});
+
+test("a token for a folder does not cover a way out of it that only a servlet container sees", async () => {
+  const { verdict } = await signingEdge();
+  const token = await sign(matching("/film/.*"));
+  const paths = ["/film/a;v=1/b..;c", "/film/..;/other", "/film/%2e%2e;a=1/other", "/film/a%2F..;/..;/other"];
+  const verdicts = [];
+  for (const path of paths) verdicts.push(await verdict(withToken(path, token)));
+  expect(verdicts).toEqual(["ok", "uri", "uri", "uri"]);
 });
 
 test("paths are matched without the token, also as a lax origin reads them", async () => {

@@ -1,7 +1,7 @@
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { gate, host, replaceFile, scriptedOrigin, sources, startEdge, token } from "../kit/index.ts";
+import { gate, host, metadata, replaceFile, scriptedOrigin, sources, startEdge, token } from "../kit/index.ts";
 import { event, uri, versionedOrigin } from "./fleet.ts";
 
 const authorization = `Bearer ${token}`;
@@ -142,6 +142,15 @@ test("the Gateway Description carries the caller's token and a measured latency"
     "targeted-cc": ["Stagecache-Cache-Control", "CDN-Cache-Control"],
     "api-authentication": { bearer: token },
   });
+});
+
+test("the status shows the whole of a pattern", async () => {
+  const purging = metadata("Stagecache.PurgeMethods", { "allow-from": "127.0.0.1" });
+  const edge = await startEdge({ config: [sources(await versionedOrigin()), purging] });
+
+  await edge.request("BAN", "/news*.html?session=secret");
+
+  expect((await edge.status()).invalidations[0].selectors).toEqual([expect.stringMatching(/\/news\.\*.*html\\\?…$/)]);
 });
 
 test("the status lists recent events, without their queries", async () => {

@@ -2,6 +2,7 @@ import { HeaderList } from "../../../http/headers.ts";
 import type { RequestHead } from "../../../http/message.ts";
 import type { Log } from "../../../io/log.ts";
 import { covers } from "../../../metadata/routing/hosts.ts";
+import { extractTokens } from "../../../metadata/signing/tokens.ts";
 import type { Site, Snapshot } from "../../../metadata/site.ts";
 import { type EdgeResponse, proxyError } from "../../response.ts";
 import type { Invalidation, Selection } from "../../store/invalidation.ts";
@@ -49,7 +50,7 @@ export class PurgeMethods {
     const isAllowed = route ? this.#allowedOn(request.host, request, snapshot).length > 0 : own.hosts.length > 0;
     if (!isAllowed) return proxyError(403, "http_request_denied", "this caller may not purge");
     try {
-      const asked = readPurgeRequest(request);
+      const asked = readPurgeRequest(extractTokens(request, route?.site.tokenLocations ?? []).request);
       // With X-Host the caller names the hosts itself, and they may be those of several Sites.
       const scope = asked.kind === "ban" && asked.authority ? this.#scopeIn(snapshot.sites, request, snapshot) : own;
       return this.#publish({ ...selectionOf(asked, scope, route && request.authority), purge: !isSoft(request) });

@@ -1,3 +1,4 @@
+import { redactTokens } from "../../../metadata/signing/tokens.ts";
 import { countInvalidated, type Outcome } from "../outcome.ts";
 import type { InvalidationEvent } from "./event.ts";
 import { type Selector, underOtherScheme } from "./selector.ts";
@@ -33,6 +34,7 @@ function hints({ selectors, groups }: Selected, { effects }: Outcome): string[] 
   const hint = ({ written, normal }: Selector, index: number): string | undefined => {
     if (otherScheme.has(index)) return `but would under the other scheme: ${underOtherScheme(normal)}`;
     if (normal.endsWith("*")) return "since * is no wildcard: uri-prefix selects a folder";
+    if (redactTokens(normal) !== normal) return "but if it is a signed URL, its object is stored without its token";
     // An IRI is not to be normalised (RFC 3987 §3.1), since both forms may name an object.
     return isDecomposed(written) ? `but ${decomposed}` : undefined;
   };
