@@ -8,6 +8,8 @@ export const maxCommandBytes = 2 * 1024 * 1024;
 const mostUrls = 10_000;
 /** Every pod tries each pattern on all that it holds for the caller. */
 const mostPatterns = 100;
+/** A trigger is written out again, and JSON.stringify throws on one that is deeper than the stack. */
+const mostNesting = 32;
 
 const strings = z.array(z.string().min(1)).max(mostUrls);
 const patternMatch = z.looseObject({
@@ -42,7 +44,9 @@ export type Command = { readonly trigger: TriggerSpecification } | { readonly ca
 
 /** Throws a Problem that names the member at fault. */
 export function parseCommand(body: Buffer, ownId: string): Command {
-  const parsed = command.safeParse(parseJsonObject(body, "command", '"trigger" and "cdn-path"'));
+  const members = parseJsonObject(body, "command", '"trigger" and "cdn-path"');
+  if (isDeeper(members, mostNesting)) throw new Problem(400, `the command is nested deeper than ${mostNesting} levels`);
+  const parsed = command.safeParse(members);
   if (!parsed.success) {
     const [{ path, message }] = parsed.error.issues as [z.core.$ZodIssue];
     throw new Problem(400, `${z.core.toDotPath(path)}: ${message}`);
@@ -59,6 +63,11 @@ export function parseCommand(body: Buffer, ownId: string): Command {
     throw new Problem(400, "trigger: a preposition takes URLs, and no patterns");
   }
   return { trigger };
+}
+
+function isDeeper(value: unknown, levels: number): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return levels === 0 || Object.values(value).some((member) => isDeeper(member, levels - 1));
 }
 
 /** All that a trigger applies to, for an error that concerns the whole of it. */

@@ -1,5 +1,4 @@
 import { randomUUID } from "node:crypto";
-import pLimit from "p-limit";
 import * as z from "zod";
 import { Cancellation } from "../../io/cancellation.ts";
 import { messageOf } from "../../io/errors.ts";
@@ -39,6 +38,8 @@ const loadRequest = z.object({ url: z.string(), ip: z.string() });
 const loadAnswer = z.object({ failure: z.custom<Failure>().optional() });
 
 const mostUnfinished = 100;
+/** Of one caller, so that no tenant waits for the end of another's. */
+const mostActive = 4;
 const mostUnfinishedBytes = 16 * 2 ** 20;
 /** For one object in one pod. */
 const loadTimeoutMs = 30 * 60_000;
@@ -50,8 +51,10 @@ export class Triggers {
   readonly replicas: Replicas;
   /** By id, for each preposition that is waiting or under way here: the loads that it has in progress. */
   readonly #running = new Map<string, { readonly caller: string; readonly loads: Set<Cancellation> }>();
-  /** So many prepositions are under way at a time. The others are pending. */
-  readonly #limit = pLimit(4);
+  /** By id, in the order of their arrival: the prepositions that are pending, each with the address of its caller. */
+  readonly #pending = new Map<string, { readonly record: TriggerRecord; readonly ip: string }>();
+  /** The prepositions that have begun, until their last load has ended. */
+  readonly #active = new Set<TriggerRecord>();
   readonly #finished: Family<"type" | "status", Count>;
 
   constructor(
@@ -77,7 +80,7 @@ export class Triggers {
     const { peers, configuration } = this.parts;
     const isKnown = triggerTypes.some((type) => type === trigger.type);
     const isPreposition = trigger.type === "preposition";
-    const events = isKnown && !isPreposition ? eventsFor(trigger, caller.hosts, configuration.snapshot.sites) : [];
+    const events = isKnown && !isPreposition ? eventsFor(trigger, caller.hosts, configuration.snapshot) : [];
     if (isPreposition) this.#admitPreposition(trigger, caller);
 
     const now = this.services.clock.now();
@@ -87,14 +90,11 @@ export class Triggers {
     if (!isKnown)
       return (await this.#fail(record, "eunsupported", `the types are ${triggerTypes.join(", ")}`)) ?? record;
 
-    if (isPreposition) this.#running.set(record.id, { caller: caller.id, loads: new Set() });
-    const work = isPreposition
-      ? this.#limit(() => this.#preposition(record, caller.ip))
-      : this.#invalidate(record, events);
-    work.catch((error) => {
-      this.services.log.error({ cause: messageOf(error) }, "a trigger failed");
-      return this.#fail(record, "ecdn", "an internal error, which is in the log");
-    });
+    if (isPreposition) {
+      this.#running.set(record.id, { caller: caller.id, loads: new Set() });
+      this.#pending.set(record.id, { record, ip: caller.ip });
+      this.#startNext(caller.id);
+    } else void this.#orFail(record, this.#invalidate(record, events));
     await published;
     return record;
   }
@@ -112,6 +112,25 @@ export class Triggers {
     const own = [...this.#running.values()].filter((running) => running.caller === caller.id);
     if (own.length < mostUnfinished && this.replicas.records.unfinishedBytes < mostUnfinishedBytes) return;
     throw new Problem(429, "too many prepositions are waiting", {}, { "Retry-After": "10" });
+  }
+
+  #startNext(caller: string): void {
+    const next = [...this.#pending.values()].find(({ record }) => record.caller === caller);
+    if (!next || [...this.#active].filter((record) => record.caller === caller).length >= mostActive) return;
+    const { record, ip } = next;
+    this.#pending.delete(record.id);
+    this.#active.add(record);
+    void this.#orFail(record, this.#preposition(record, ip)).then(() => {
+      this.#active.delete(record);
+      this.#startNext(caller);
+    });
+  }
+
+  #orFail(record: TriggerRecord, work: Promise<void>): Promise<unknown> {
+    return work.catch((error) => {
+      this.services.log.error({ cause: messageOf(error) }, "a trigger failed");
+      return this.#fail(record, "ecdn", "an internal error, which is in the log");
+    });
   }
 
   async #invalidate(record: TriggerRecord, events: readonly Invalidation[]): Promise<void> {
@@ -168,6 +187,7 @@ export class Triggers {
     const running = this.#running.get(record.id);
     if (!running) return;
     this.#running.delete(record.id);
+    this.#pending.delete(record.id);
     for (const cancellation of running.loads) cancellation.cancel();
     await this.#fail(record, error, description);
   }

@@ -110,6 +110,7 @@ describe("invalidate and purge", () => {
     [{ "content.patterns": [{ pattern: `http://${www}/a/b/1$?x=*`, "match-query-string": true }] }, ["/a/b/1?x=1"]],
     [{ "content.patterns": [{ pattern: "https://*.example.com/a/b?" }, { pattern: "*/a/$*" }] }, ["/a/bc", "/a/*"]],
     [{ "content.patterns": [{ pattern: `https://${www}/café/*` }] }, ["/caf%C3%A9/x"]],
+    [{ "content.patterns": [{ pattern: `https://${www}.:443/a/bc*` }] }, ["/a/bc"]],
     [{ "content.ccid": ["/a/bc"] }, ["/a/bc"]],
   ])("%j selects %j in every pod, under either scheme", async (references, selected) => {
     const origin = await startOrigin(({ url }) => ({ headers: { ...lasting, "cache-tag": url } }));
@@ -224,6 +225,23 @@ describe("preposition", () => {
     expect(origin.requests).toHaveLength(8);
   });
 
+  test("of one token does not wait until those of another have ended", async () => {
+    const origin = await startOrigin({ headers: lasting });
+    const tokens = join(await temporaryDirectory({ tokens: "token-of-ada\ntoken-of-bob\n" }), "tokens");
+    const edge = await startEdge({ config: sources(origin), flags: ["--token-file", tokens] });
+    const long = preposition(...Array.from({ length: 5000 }, (_, index) => `/${index}`));
+    const urls: string[] = [];
+    for (let count = 0; count < 6; count++) urls.push((await post(edge, long, "token-of-ada")).headers.location!);
+    const active = async () =>
+      (await call(edge, "GET", "/triggers/active", { bearer: "token-of-ada" })).json.triggers.sort();
+
+    expect(await run(edge, preposition("/b"), "token-of-bob")).toMatchObject({ status: "complete" });
+
+    expect(await active()).toEqual(urls.slice(0, 4).sort());
+    for (const url of [urls[4]!, urls[0]!]) await call(edge, "DELETE", url, { bearer: "token-of-ada" });
+    await expect.poll(active).toEqual([...urls.slice(1, 4), urls[5]].sort());
+  });
+
   test("has failed when its pod stops, and the others still answer for it", async () => {
     const { pods } = await startFleet(2, { config: sources(await startOrigin({ fault: "hang" })) });
     const { headers } = await post(pods[0], preposition("/a"));
@@ -313,3 +331,16 @@ test("the capabilities name what a configuration may use, and need no token", as
   expect(capability("FCI.AcquisitionProtocol")["acquisition-protocols"]).toContain("https/2");
   expect(capability("FCI.DeliveryProtocol")["delivery-protocols"]).toEqual(["http/1.1"]);
 });
+
+test.each(["purge", "preposition", "refresh"])(
+  "a %s that is nested too deeply to be echoed is refused",
+  async (type) => {
+    const edge = await startEdge({ config: sources(await startOrigin()) });
+    const command = { trigger: { type, "content.urls": [`http://${www}/a`], extra: "NESTED" }, ...cdnPath };
+    const body = JSON.stringify(command).replace('"NESTED"', "[".repeat(100_000) + "]".repeat(100_000));
+
+    const answer = await edge.admin("POST", "/triggers", { headers: { authorization: `Bearer ${token}` }, body });
+
+    expect([answer.status, JSON.parse(answer.body).detail]).toEqual([400, expect.stringContaining("nested")]);
+  },
+);
