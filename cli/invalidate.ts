@@ -27,10 +27,15 @@ export function addInvalidateCommand(program: Command): void {
   const command = program
     .command("invalidate")
     .description("Invalidate stored responses in every pod of a fleet")
-    .argument("<URL...>", "as clients ask for them, scheme included")
-    .addOption(new Option("--prefix", "select all that is below each URL").conflicts(["origin", "group"]))
-    .addOption(new Option("--origin", "select all of each origin").conflicts("group"))
-    .addOption(new Option("--group <NAME>", "select a group on each origin; may be repeated").argParser(collect))
+    .argument("<URL...>", "the URLs as clients ask for them, scheme included")
+    .addOption(new Option("--prefix", "select everything below each URL").conflicts(["origin", "group"]))
+    .addOption(new Option("--origin", "select everything with each URL's scheme, host and port").conflicts("group"))
+    .addOption(
+      new Option(
+        "--group <NAME>",
+        "select a group (a cache tag) under each URL's scheme, host and port; may be repeated",
+      ).argParser(collect),
+    )
     .option("--purge", "remove the responses, from disk too, rather than have them revalidated");
   addAdminOptions(command)
     .option("--json", "print the fleet's answer as it came")

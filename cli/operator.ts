@@ -27,16 +27,27 @@ export function addOperatorCommand(program: Command): void {
     classNameOption("serve the Sites with this spec.className").default("", "those with none"),
     option(
       "--name <name>",
-      "of the Lease, and of the webhooks' Service and configurations (default: stagecache-operator, or stagecache-CLASS-operator)",
+      "the name of the Lease, and of the webhooks' Service and configurations (default: stagecache-operator, or stagecache-CLASS-operator)",
       parseDnsLabel,
     ),
     option("--admin-listen <host:port>", "serve /healthz, /readyz and /metrics", parseAddress),
     option("--webhook-listen <host:port>", "serve the webhooks /validate and /inject, over TLS", parseAddress),
-    option("--sidecar-container <json>", "the image, resources and env of injected sidecars", parseContainer),
-    option("--proxy-selector <labels>", "the fleet's pods").default("app.kubernetes.io/component=proxy"),
+    option(
+      "--sidecar-container <json>",
+      "the container that injected sidecars start from: its image, resources and env",
+      parseContainer,
+    ),
+    option(
+      "--proxy-selector <labels>",
+      "selects the fleet's pods; their port named admin, else 9090, is polled for status",
+    ).default("app.kubernetes.io/component=proxy"),
     option("--cluster-domain <domain>", "the cluster's DNS domain").default("cluster.local"),
     toggle("--fleet-has-geoip", "accept geographic footprints: the fleet has --geoip").default(false),
-    list("--deny-origins <list>", "as given to the fleet; Links obey it too", defaultDenied),
+    list(
+      "--deny-origins <list>",
+      "the fleet's --deny-origins: Sites that name these addresses are refused, and no Link may lead there",
+      defaultDenied,
+    ),
     list("--allow-origin-namespaces <list>", "namespaces whose Services any Site may use as origins, or *"),
     list(
       "--allow-pod-identity-namespaces <list>",

@@ -58,7 +58,7 @@ export function classNameOption(description: string): Option {
 }
 
 export function logLevelOption(): Option {
-  return option("--log-level <level>", "the least that is logged")
+  return option("--log-level <level>", "the lowest level that is logged")
     .choices(["debug", "info", "warn", "error"])
     .default("info");
 }

@@ -8,88 +8,105 @@ import { classNameOption, option, parseList, parseSeconds, parseSize, toggle } f
 function flagsByTopic(): Record<string, Option[]> {
   return {
     Configuration: [
-      option("--config <path>", "a file or a folder, reloaded on change").conflicts("watchConfigmaps"),
+      option("--config <path>", "the configuration: a file or a folder, reloaded on change").conflicts(
+        "watchConfigmaps",
+      ),
       option("--watch-configmaps <namespace>", "read the operator's ConfigMaps through the Kubernetes API"),
       classNameOption("with --watch-configmaps, the --class-name of the operator"),
       option("--secrets-dir <dir>", "a folder that holds each secret as STORE-ID/KEY"),
-      option("--geoip <file>", "MMDB files, with commas, for country, subdivision and ASN footprints"),
+      option("--geoip <file>", "MMDB files, separated by commas, for country, subdivision and ASN footprints"),
     ],
     Clients: [
-      withDefault("--listen <host:port>", "where traffic arrives", parseAddress, "127.0.0.1:8080"),
+      withDefault("--listen <host:port>", "the address for plain HTTP traffic", parseAddress, "127.0.0.1:8080"),
       withDefault(
         "--admin-listen <host:port>",
-        "health, metrics, status and invalidation",
+        "the address for health checks, metrics, the status page, invalidation, triggers and peers",
         parseAddress,
         "127.0.0.1:9090",
       ),
-      option("--tls-listen <host:port>", "where HTTPS and HTTP/2 arrive", parseAddress),
+      option("--tls-listen <host:port>", "the address for HTTPS traffic, with HTTP/2", parseAddress),
       option("--tls-cert <file>", "the certificate for hosts whose Site has none, reloaded on change"),
       option("--tls-key <file>", "that certificate's key"),
       option(
         "--trusted-proxies <cidrs>",
-        "whose X-Forwarded-For, X-Forwarded-Proto and Forwarded to believe",
+        "the load balancers whose X-Forwarded-For, X-Forwarded-Proto and Forwarded are believed",
         parseList,
       ).default([], "nobody"),
-      toggle("--proxy-protocol", "read the client's address from a PROXY protocol header of --trusted-proxies"),
-      withDefault("--client-timeout <seconds>", "how long a client may be idle or stalled", parseSeconds, "75"),
+      toggle("--proxy-protocol", "require a PROXY protocol header (v1 or v2) on connections from --trusted-proxies"),
+      withDefault(
+        "--client-timeout <seconds>",
+        "how long a client may stay idle, take to send its headers, or stall in a transfer",
+        parseSeconds,
+        "75",
+      ),
       option(
         "--max-connections <count>",
-        "the most client connections (default: what memory and file descriptors allow)",
+        "how many client connections may be open (default: what memory and file descriptors allow)",
         parseCount,
       ),
       option("--access-log <format>", "write a line for each request to standard output").choices(["json", "combined"]),
     ],
     Cache: [
-      option("--cache-memory <size>", "the limit of the memory tier", parseSize).default(
+      option(
+        "--cache-memory <size>",
+        "the size of the cache in memory, capped to fit the container's memory limit",
+        parseSize,
+      ).default(
         defaultCacheMemory(process.constrainedMemory()),
         "what the container's memory limit leaves, else 256Mi",
       ),
-      option("--cache-dir <dir>", "the folder of the disk tier"),
-      option("--cache-disk <size>", "the limit of the disk tier (default: 1Gi)", parseSize),
+      option("--cache-dir <dir>", "cache on disk too, in this folder"),
+      option("--cache-disk <size>", "the size of the cache on disk (default: 1Gi)", parseSize),
       option(
         "--cache-load-timeout <seconds>",
-        "how long a start waits for the disk tier to load (default: 0.4)",
+        "how long to wait at start for the cache on disk to load; it then loads in the background (default: 0.4)",
         parseSeconds,
       ),
       option(
         "--slice-size <size>",
-        "the pieces in which large objects are fetched and stored (default: 1Mi)",
+        "the size of the slices in which large objects are stored, from 4Ki to 16Mi (default: 1Mi)",
         parseSize,
       ),
       option(
         "--max-stale <seconds>",
-        "how long an expired response may be served where no stale-while-revalidate or stale-if-error gives a time (default: 86400)",
+        "how long past its expiry a response may be served when no origin can be reached, or when metadata allows it; it does not cap an origin's stale-while-revalidate or stale-if-error (default: 86400)",
         parseCount,
       ),
-      toggle("--store-set-cookie", "store responses that carry Set-Cookie"),
-      toggle("--honor-client-cache-control", "let a client's no-cache or max-age force a trip to the origin"),
+      toggle("--store-set-cookie", "store responses that carry Set-Cookie, and give that cookie to every client"),
+      toggle("--honor-client-cache-control", "obey a request's no-cache, no-store, max-age, min-fresh and max-stale"),
     ],
     Origins: [
       withDefault(
         "--deny-origins <cidrs>",
-        "addresses never dialled: CIDRs, loopback, link-local, private or dns:NAME",
+        "addresses that no origin, redirect or Link may lead to: CIDRs, loopback, link-local, private or dns:NAME",
         parseList,
         "link-local",
       ),
-      option("--origin-ca <file>", "further certificate authorities to trust, as PEM"),
+      option("--origin-ca <file>", "more certificate authorities to trust for origins, as PEM, reloaded on change"),
       option("--name-servers <list>", "DNS servers to ask for origins, in place of the system's", parseList),
       option(
         "--max-pending-per-endpoint <count>",
-        "how many requests may wait for one endpoint's response (default: half of what the pod can hold)",
+        "how many requests of one Site may wait for one endpoint's response headers (default: half of the connections that the pod can hold)",
         parseLimit,
       ),
       option(
         "--cdn-id <name>",
-        "this CDN's name in CDN-Loop and in triggers, the same on each of its pods",
+        "this CDN's name in CDN-Loop and in triggers, the same on each of its pods (default: derived from --peers, else random)",
         parseCdnId,
       ),
     ],
     Invalidation: [
-      option("--token-file <file>", "a bearer token a line, each with the hosts that it may invalidate, if not all"),
-      option("--peers <list>", "dns:NAME of a headless Service, or admin HOST:PORTs with commas"),
+      option(
+        "--token-file <file>",
+        "the tokens for invalidation, triggers and Stagecache-Debug: one a line, then its hosts if it is not for all",
+      ),
+      option(
+        "--peers <list>",
+        "the fleet's pods: dns:NAME of a headless Service, or their admin HOST:PORTs, separated by commas",
+      ),
       option("--ready-peers <name>", "dns:NAME of a headless Service that lists only the ready ones of those pods"),
-      option("--peer-key-file <file>", "the secret by which peers know each other"),
-      toggle("--shard", "give each object one owner, which alone asks the origin for it"),
+      option("--peer-key-file <file>", "the shared secret with which peers sign their calls"),
+      toggle("--shard", "give each object one owner among the peers, which is its origin shield"),
     ],
   };
 }

@@ -18,9 +18,9 @@ Examples:
   stagecache proxy --config site.yaml --token-file tokens --peers a:9090,b:9090 --peer-key-file key --shard`;
 
 export function addProxyCommand(program: Command): void {
-  addProxyFlags(program.command("proxy").description("serve traffic"))
+  addProxyFlags(program.command("proxy").description("Run a caching proxy"))
     .addOption(
-      option("--drain-timeout <seconds>", "how long responses may go on after SIGTERM", parseSeconds).default(
+      option("--drain-timeout <seconds>", "how long responses may take to finish after SIGTERM", parseSeconds).default(
         25_000,
         "25",
       ),

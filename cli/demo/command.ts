@@ -7,9 +7,14 @@ import { tour } from "./tour.ts";
 export function addDemoCommand(program: Command): void {
   program
     .command("demo")
-    .description("run two proxies and three origins on loopback, with curl lines to try")
-    .option("--port <number>", "the first proxy's port, and the next for the second; 0 for any", parsePort, 8080)
-    .option("--admin-port <number>", "likewise, for their admin listeners", parsePort, 9090)
+    .description("Run two proxies and three origins on loopback, with curl lines to try")
+    .option(
+      "--port <number>",
+      "the first proxy's port; the second takes the next, and 0 picks free ones",
+      parsePort,
+      8080,
+    )
+    .option("--admin-port <number>", "the same for their admin listeners", parsePort, 9090)
     .option("--json", "print the addresses and the token as one JSON line")
     .addHelpText("after", "\nExample:\n  stagecache demo --port 8800 --admin-port 9900")
     .action(runDemo);

@@ -17,7 +17,7 @@ export interface ExplainFlags extends LinkFlags {
 }
 
 const examples = `
-The request goes through the proxy's own pipeline, with an empty cache and no network. The story ends where an origin
+The request goes through the proxy's own pipeline, with an empty cache and no network. The trace ends where an origin
 would be asked, unless --origin-status or --origin-header says what it answers.
 
 Examples:
@@ -39,9 +39,9 @@ export function addExplainCommand(program: Command): void {
     .option("--time <time>", "when the request arrives: an ISO 8601 time or Unix seconds (default: now)", parseTime)
     .option("--origin-status <status>", "the status that the origin answers with", parseStatus)
     .option("--origin-header <header>", "a header of the origin's response; repeat it for more", collect)
-    .addOption(option("--geoip <file>", "MMDB files, with commas, for country, subdivision and ASN footprints"))
+    .addOption(option("--geoip <file>", "MMDB files, separated by commas, for country, subdivision and ASN footprints"))
     .addOption(option("--secrets-dir <dir>", "a folder that holds each secret as STORE-ID/KEY"))
-    .addOption(toggle("--store-set-cookie", "as a proxy that stores responses with Set-Cookie"))
+    .addOption(toggle("--store-set-cookie", "store responses with Set-Cookie, as a proxy with this flag does"))
     .option("--resolve-links", "fetch what each href points to")
     .addOption(denyLinksOption())
     .option("--json", "print the explanation as JSON")

@@ -24,7 +24,7 @@ export function asText({ request, steps, originRequest, outcome }: Explanation):
 
 function outcomeSection(outcome: Outcome): string[] {
   if (outcome.kind === "awaiting-origin") {
-    if (outcome.afterRedirect) return ["The story goes on with the response of the redirect's target."];
+    if (outcome.afterRedirect) return ["The trace would go on with the response of the redirect's target."];
     return ["To see the response stages and the lifetime, add --origin-status and --origin-header."];
   }
   if (outcome.kind === "error") return section("The client gets", [`${statusLine(outcome.status)}: ${outcome.cause}`]);

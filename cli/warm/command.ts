@@ -21,8 +21,10 @@ Exit status: 0 when every URL is stored, 1 when some are not or the request is r
 export function addWarmCommand(program: Command): void {
   const command = program
     .command("warm")
-    .description("Load URLs into the cache of every pod before clients ask for them")
-    .argument("[URL...]", "as clients ask for them, scheme included")
+    .description(
+      "Load URLs into the cache before clients ask for them: in every pod, or with --shard in each URL's owner",
+    )
+    .argument("[URL...]", "the URLs as clients ask for them, scheme included")
     .option("--from <FILE>", "also take the URLs of a file, one a line, or of a sitemap; - is standard input")
     .option("--no-expand", "load manifests and sitemaps like any other URL, without what they list");
   addAdminOptions(command)

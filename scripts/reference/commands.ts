@@ -5,8 +5,12 @@ const preface = `# Commands
 
 <!-- Generated from the commands themselves by \`npm run generate\`. -->
 
-A flag with a variable can be set by it; the command line wins. \`--help\` after a command adds examples.
-The exit code is 0 on success, 1 when the work failed and 2 when the command line is wrong.
+One program, \`stagecache\`, holds the proxy, the operator and the tools. This page lists its commands and their flags,
+as \`stagecache COMMAND --help\` does.
+
+A flag that has a variable in the last column can also be set in the environment, and the command line wins. Sizes are
+written as in Kubernetes, such as \`256Mi\` or \`10G\`. The exit code is 0 on success, 1 when the work failed and 2 when
+the command line is wrong, unless a command says otherwise.
 `;
 
 export function commandReference(): string {
@@ -16,8 +20,23 @@ export function commandReference(): string {
 function section(command: Command): string {
   const description = command.description();
   const sentence = `${description.charAt(0).toUpperCase()}${description.slice(1).replace(/\.?$/, ".")}`;
-  const table = ["| flag | meaning | default | variable |", "|---|---|---|---|", ...command.options.map(row)];
-  return `## ${command.name()}\n\n\`stagecache ${command.name()} ${command.usage()}\`\n\n${sentence}\n\n${table.join("\n")}\n`;
+  const table = ["| Flag | Meaning | Default | Variable |", "|---|---|---|---|", ...command.options.map(row)];
+  const paragraphs = [
+    `## ${command.name()}`,
+    `\`stagecache ${command.name()} ${command.usage()}\``,
+    sentence,
+    ...command.registeredArguments.map((argument) => `\`${argument.name()}\`: ${argument.description}.`),
+    `\`\`\`text\n${notesOf(command)}\n\`\`\``,
+    table.join("\n"),
+  ];
+  return `${paragraphs.join("\n\n")}\n`;
+}
+
+/** What `--help` prints after the flags: the examples, and any notes. */
+function notesOf(command: Command): string {
+  let help = "";
+  command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
+  return help.slice(command.helpInformation().length).trim();
 }
 
 function row({ flags, description, argChoices, defaultValue, defaultValueDescription, envVar }: Option): string {
