@@ -1,6 +1,6 @@
 {{- /* Neither has a caBundle. The operator issues the certificate and adds it, so an upgrade has none to spoil. */}}
 {{- /* The matchConditions leave out what plainly is another class's, so that this release's outage cannot block it. */}}
-{{- $class := squote .Values.className }}
+{{- $class := .Values.className | default "" | squote }}
 {{- $labelled := printf "object.metadata.?labels[?'stagecache.io/class'].orValue(%s) == %s" $class $class }}
 {{- $ofSite := "object.?spec.?className.orValue('')" }}
 {{- if .Values.validation.enabled }}
