@@ -3,9 +3,10 @@
 import { setTimeout as pause } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { messageOf } from "../../io/errors.ts";
-import { drain, Edge, flood, times } from "./edge.ts";
+import { drain, flood, times } from "./client.ts";
+import { Edge } from "./edge.ts";
 import { GiB, KiB, MiB, startOrigin } from "./origin.ts";
-import { type Overload, overloads } from "./overload.ts";
+import { endure, fillCache, type Outcome, type Overload, overloads } from "./overload.ts";
 
 const { values, positionals } = parseArgs({
   options: { disk: { type: "boolean" }, only: { type: "string", default: "" } },
@@ -48,31 +49,21 @@ async function measureChurn(limit: number): Promise<void> {
 }
 
 /** A new proxy with a full cache of 256 MiB must stay within 512 MiB, answer meanwhile, and recover. */
-async function measureOverload(name: string, { run, ...options }: Overload): Promise<void> {
-  const edge = await Edge.start(origin, { memoryMebibytes: 256, disk: values.disk, ...options });
-  await flood(edge, 100 * KiB, 300 * MiB, 16);
-  for (let use = 0; use < 4; use++) await edge.download(KiB, "popular");
-  const atPeak = async (): Promise<void> => {
-    await edge.download(KiB, "popular");
-    await edge.invalidate({ type: "uri", selectors: [`${edge.origin}/other`] });
-  };
-  let remark: string | undefined;
+async function measureOverload(name: string, overload: Overload): Promise<void> {
+  const edge = await Edge.start(origin, { memoryMebibytes: 256, disk: values.disk, ...overload.options });
+  await fillCache(edge);
+  let outcome: Outcome = { met: false };
   const peak = await edge.peakDuring(async () => {
-    try {
-      remark = await run(edge, origin, atPeak);
-      await pause(1000);
-      await edge.download(MiB, "afterwards");
-    } catch (error) {
-      remark = `FAILED: ${messageOf(error)}`;
-      met = false;
-    }
+    outcome = await endure(overload, edge, origin).catch((error) => ({ met: false, remark: messageOf(error) }));
   });
-  report(`256 MiB, ${name}`, peak, 512, remark);
+  const { logged = "" } = overload;
+  const isMet = outcome.met && edge.server.output().includes(logged);
+  report(`256 MiB, ${name}`, peak, 512, isMet ? outcome.remark : `FAILED: ${outcome.remark ?? `no log of ${logged}`}`);
+  met &&= isMet;
   await edge.stop();
-  for (const response of origin.held) response.destroy();
 }
 
 for (const limit of positionals.length > 0 ? positionals.map(Number) : [64]) await measureChurn(limit);
-for (const [name, overload] of chosen(overloads)) await measureOverload(name, overload);
+for (const [name, overload] of chosen(overloads())) await measureOverload(name, overload);
 console.log(`The goals are ${met ? "met" : "missed"}.`);
 process.exit(met ? 0 : 1);

@@ -12,7 +12,7 @@ export interface Origin {
   answerHeld(): void;
 }
 
-export async function startOrigin(): Promise<Origin> {
+export async function startOrigin(host = "127.0.0.1"): Promise<Origin> {
   const held = new Set<ServerResponse>();
   const server = createServer({ keepAliveTimeout: 0 }, (request, response) => {
     if (request.url?.startsWith("/held/")) held.add(response.once("close", () => held.delete(response)));
@@ -22,7 +22,7 @@ export async function startOrigin(): Promise<Origin> {
     socket.write("HTTP/1.1 101 Switching Protocols\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n\r\n");
     pipeline(blocks(GiB), socket.resume(), () => {});
   });
-  const endpoint = formatAddress(await listen(server, { host: "127.0.0.1", port: 0 }));
+  const endpoint = formatAddress(await listen(server, { host, port: 0 }));
   const answerHeld = (): void => {
     for (const response of held) response.req.resume().once("end", () => response.end());
   };

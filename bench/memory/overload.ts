@@ -1,24 +1,62 @@
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import { setTimeout as pause } from "node:timers/promises";
-import { residentMebibytes } from "../speed/processes.ts";
-import { type Edge, type EdgeOptions, host, times } from "./edge.ts";
+import { type EdgeClient, flood, host, times } from "./client.ts";
+import type { EdgeOptions } from "./edge.ts";
 import { KiB, MiB, type Origin } from "./origin.ts";
 
+export interface Outcome {
+  /** The proxy did what it must with the load's `options`, at its usual size. */
+  readonly met: boolean;
+  readonly remark?: string;
+}
+
 /** A load that is more than a pod can hold. */
-export interface Overload extends Pick<EdgeOptions, "flags" | "node" | "disk"> {
-  /** Calls `atPeak` while the load lasts. It throws if the proxy misbehaves, and may give a remark. */
-  run(edge: Edge, origin: Origin, atPeak: () => Promise<void>): Promise<string | undefined>;
+export interface Overload {
+  readonly options?: Pick<EdgeOptions, "flags" | "node" | "disk">;
+  /** What the proxy's log must say. */
+  readonly logged?: string;
+  run(edge: EdgeClient, origin: Origin): Promise<Outcome>;
 }
 
 const holdMs = 10_000;
 
+export async function fillCache(edge: EdgeClient): Promise<void> {
+  await flood(edge, 100 * KiB, 300 * MiB, 16);
+  for (let use = 0; use < 4; use++) await edge.download(KiB, "popular");
+}
+
+/** Runs a load. It throws unless a client's hits and invalidations are answered throughout, and a miss afterwards. */
+export async function endure({ run, logged }: Overload, edge: EdgeClient, origin: Origin): Promise<Outcome> {
+  // Its own connection, so that the load's uploads do not take it.
+  const bystander = edge.another();
+  let isOver = false;
+  const watch = async (): Promise<void> => {
+    for (; !isOver; await pause(250)) {
+      await bystander.download(KiB, "popular");
+      // With no descriptor left, the admin port can take no connection.
+      if (!logged) await bystander.invalidate({ type: "uri", selectors: [`${edge.origin}/other`] });
+    }
+  };
+  await bystander.download(KiB, "popular");
+  const load = run(edge, origin).finally(() => {
+    isOver = true;
+    for (const response of origin.held) response.destroy();
+  });
+  const [outcome] = await Promise.all([load, watch()]);
+  edge.closeConnections();
+  await pause(2000);
+  await bystander.download(MiB, `afterwards-${Date.now()}`);
+  bystander.closeConnections();
+  return outcome;
+}
+
 /** Opens connections, a few at a time so that the backlog of the listening socket holds them, and sends a text on each. */
-async function openSockets(edge: Edge, count: number, textOf: (index: number) => string): Promise<Socket[]> {
+async function openSockets(edge: EdgeClient, count: number, textOf: (index: number) => string): Promise<Socket[]> {
   const sockets: Socket[] = [];
   await times(50, async () => {
     while (sockets.length < count) {
-      const socket = connect(edge.server.port, "127.0.0.1").on("error", () => {});
+      const socket = connect(edge.address).on("error", () => {});
       socket.write(textOf(sockets.push(socket)));
       await once(socket, "connect").catch(() => {});
     }
@@ -31,87 +69,114 @@ const get = (path: string, fields = ""): string => `GET ${path} HTTP/1.1\r\nHost
 /** Clients that send a text each, and take 16 KiB a second. */
 function slowClients(count: number, textOf: (index: number) => string): Overload {
   return {
-    async run(edge, _, atPeak) {
+    async run(edge) {
       const sockets = await openSockets(edge, count, textOf);
       for (let waited = 0; waited < holdMs; waited += 1000) {
         await pause(1000);
         for (const socket of sockets) socket.read(16 * KiB);
       }
-      await atPeak();
       for (const socket of sockets) socket.destroy();
-      return undefined;
+      return { met: true };
     },
   };
 }
 
-const upgrade = "Upgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\n";
-
-export const overloads: Readonly<Record<string, Overload>> = {
-  "1,000 uploads of 1 MiB wait on a slow origin": {
-    async run(edge, origin, atPeak) {
+function uploads(count: number): Overload {
+  return {
+    async run(edge, origin) {
       const body = Buffer.alloc(MiB);
-      const upload = async (index: number): Promise<number | undefined> =>
-        (await edge.request(`/held/${index}`, { method: "PUT" }, body)).resume().statusCode;
-      const statuses = times(1000, upload);
+      const upload = (index: number): Promise<number | undefined> =>
+        edge.request(`/held/${index}`, { method: "PUT" }, body).then(
+          (response) => response.resume().statusCode,
+          () => undefined,
+        );
+      // In steps, for the backlog of the listening socket.
+      const statuses = times(count, (index) => pause(Math.floor(index / 100) * 50).then(() => upload(index)));
       await pause(holdMs);
-      await atPeak();
       const answering = setInterval(() => origin.answerHeld(), 2000);
       const answered = (await statuses.finally(() => clearInterval(answering))).filter((status) => status === 200);
-      if (answered.length < 1000) throw new Error(`only ${answered.length} uploads were answered with 200`);
-      return undefined;
+      return { met: answered.length === count, remark: `${answered.length} got 200` };
     },
-  },
-  "1,000 slow viewers each miss on 8 MiB": slowClients(1000, (index) => get(`/${8 * MiB}/viewer-${index}`)),
-  "1,000 slow viewers each read 8 MiB from disk": {
-    disk: true,
-    async run(edge, origin, atPeak) {
+  };
+}
+
+function viewersOfDisk(count: number): Overload {
+  const from = (index: number): string => `Range: bytes=${Math.floor((4 * index) / count) * MiB}-\r\n`;
+  return {
+    options: { disk: true },
+    async run(edge, origin) {
       for (let film = 0; film < 100; film++) await edge.download(8 * MiB, `film-${film}`);
-      const from = (index: number): string => `Range: bytes=${Math.floor(index / 250) * MiB}-\r\n`;
-      const textOf = (index: number): string => get(`/${8 * MiB}/film-${index % 100}`, from(index));
-      return slowClients(1000, textOf).run(edge, origin, atPeak);
+      return slowClients(count, (index) => get(`/${8 * MiB}/film-${index % 100}`, from(index))).run(edge, origin);
     },
-  },
-  "1,000 slow readers of text that is compressed": slowClients(1000, (index) =>
-    get(`/${MiB}/private-text-${index}`, "Accept-Encoding: br, gzip\r\n"),
-  ),
-  "500 WebSockets whose clients are slow": slowClients(500, () => get("/socket", upgrade)),
-  "3,000 heads of 15 KiB that never end": slowClients(3000, () => `GET / HTTP/1.1\r\nX: ${"x".repeat(15 * KiB)}`),
-  "6,000 misses while the origin hangs": {
-    flags: ["--max-pending-per-endpoint=1024"],
-    async run(edge, origin, atPeak) {
-      const sockets = await openSockets(edge, 6000, (index) => get(`/held/${index}`));
+  };
+}
+
+function hungMisses(count: number): Overload {
+  return {
+    options: { flags: ["--max-pending-per-endpoint=1024"] },
+    async run(edge, origin) {
+      const sockets = await openSockets(edge, count, (index) => get(`/held/${index}`));
       let shed = 0;
       for (const socket of sockets) socket.once("data", (head) => head.includes(" 503 ") && shed++);
       await pause(holdMs);
-      await atPeak();
-      const remark = `${origin.held.size} reached the origin, ${shed} got 503`;
-      if (origin.held.size !== 1024 || shed !== 6000 - 1024) throw new Error(remark);
+      const reached = origin.held.size;
       for (const socket of sockets) socket.destroy();
-      return remark;
+      const remark = `${reached} reached the origin, ${shed} got 503`;
+      return { met: reached === 1024 && shed === count - reached, remark };
     },
-  },
-  "5,000 idle connections": {
-    async run(edge, _, atPeak) {
-      const before = residentMebibytes(edge.server.pid);
-      const sockets = await openSockets(edge, 5000, () => get(`/${KiB}/idle`));
-      await Promise.all(sockets.map((socket) => once(socket, "data")));
-      const each = ((residentMebibytes(edge.server.pid) - before) * KiB) / sockets.length;
-      await atPeak();
+  };
+}
+
+function idleConnections(count: number): Overload {
+  return {
+    async run(edge) {
+      const resident = (): Promise<number> => edge.metric("process_resident_memory_bytes");
+      const before = await resident();
+      const sockets = await openSockets(edge, count, () => get(`/${KiB}/idle`));
+      await Promise.all(sockets.map((socket) => socket.destroyed || once(socket, "readable").catch(() => {})));
+      const each = ((await resident()) - before) / KiB / count;
       for (const socket of sockets) socket.destroy();
-      if (each >= 16) throw new Error(`each takes ${each.toFixed(1)} KiB`);
-      return `${each.toFixed(1)} KiB each`;
+      return { met: each < 16, remark: `${each.toFixed(1)} KiB each` };
     },
-  },
-  "file descriptors run out": {
+  };
+}
+
+const noDescriptors: Overload = {
+  options: {
     node: ["prlimit", "--nofile=200:200", process.execPath],
     flags: ["--max-connections=1000", "--max-pending-per-endpoint=1000"],
-    async run(edge) {
-      const sockets = await openSockets(edge, 150, (index) => get(`/held/${index}`));
-      await pause(3000);
-      for (const socket of sockets) socket.destroy();
-      if (!edge.server.output().includes("file descriptors")) throw new Error("the log does not name the cause");
-      await pause(1000);
-      return "the log says so";
-    },
+  },
+  logged: "file descriptors",
+  async run(edge) {
+    const sockets = await openSockets(edge, 150, (index) => get(`/held/${index}`));
+    await pause(3000);
+    for (const socket of sockets) socket.destroy();
+    return { met: true };
   },
 };
+
+const upgrade = "Upgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\n";
+
+/** @param sized gives the number of a load's clients from its usual one */
+export function overloads(sized = (count: number): number => count): Record<string, Overload> {
+  const run = Date.now();
+  const rows: [usual: number, title: string, make: (count: number) => Overload][] = [
+    [1000, "uploads of 1 MiB wait on a slow origin", uploads],
+    [1000, "slow viewers each miss on 8 MiB", (n) => slowClients(n, (at) => get(`/${8 * MiB}/viewer-${run}-${at}`))],
+    [1000, "slow viewers each read 8 MiB from disk", viewersOfDisk],
+    [
+      1000,
+      "slow readers of text that is compressed",
+      (n) => slowClients(n, (at) => get(`/${MiB}/private-text-${at}`, "Accept-Encoding: br, gzip\r\n")),
+    ],
+    [500, "WebSockets whose clients are slow", (n) => slowClients(n, () => get("/socket", upgrade))],
+    [3000, "heads of 15 KiB never end", (n) => slowClients(n, () => `GET / HTTP/1.1\r\nX: ${"x".repeat(15 * KiB)}`)],
+    [6000, "misses while the origin hangs", hungMisses],
+    [5000, "idle connections", idleConnections],
+  ];
+  const named = rows.map(([usual, title, make]) => [
+    `${sized(usual).toLocaleString("en")} ${title}`,
+    make(sized(usual)),
+  ]);
+  return { ...Object.fromEntries(named), "file descriptors run out": noDescriptors };
+}

@@ -7,7 +7,8 @@ import { setTimeout as pause } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { median } from "../speed/measure.ts";
 import { freePort } from "../speed/processes.ts";
-import { drain, Edge, times } from "./edge.ts";
+import { drain, times } from "./client.ts";
+import { Edge } from "./edge.ts";
 import { KiB, MiB, startOrigin } from "./origin.ts";
 
 const { values } = parseArgs({ options: { minutes: { type: "string", default: "20" } } });

@@ -1,4 +1,6 @@
-import { formatAddress } from "../../../io/address.ts";
+import { createSocket } from "node:dgram";
+import { once } from "node:events";
+import { formatAddress, parseAddress } from "../../../io/address.ts";
 import { open, type RequestOptions, read } from "../../kit/client.ts";
 import { helm, kubectl, kubectlGet } from "./commands.ts";
 
@@ -46,6 +48,17 @@ export async function proxies(namespace = "stagecache"): Promise<{ name: string;
     address: podAddress(pod, 8080),
     admin: podAddress(pod, 9090),
   }));
+}
+
+/** Connecting a UDP socket sends nothing, but has the kernel choose our address on the way to a pod. */
+export async function addressTowardsPods() {
+  const { host, port } = parseAddress((await proxies())[0]!.address);
+  const socket = createSocket(host.includes(":") ? "udp6" : "udp4");
+  socket.connect(port, host);
+  await once(socket, "connect");
+  const { address } = socket.address();
+  socket.close();
+  return address;
 }
 
 export const podAddress = (pod, port: number) => formatAddress({ host: pod.status.podIP, port });

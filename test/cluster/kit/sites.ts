@@ -1,28 +1,15 @@
-import { createSocket } from "node:dgram";
-import { once } from "node:events";
 import { createServer } from "node:net";
 import { expect, onTestFinished } from "vitest";
-import { formatAddress, listen, parseAddress } from "../../../io/address.ts";
+import { formatAddress, listen } from "../../../io/address.ts";
 import type { Origin } from "../../kit/origin.ts";
 import { apply, kubectl, run } from "./commands.ts";
-import { proxies, proxiesServing } from "./release.ts";
+import { addressTowardsPods, proxies, proxiesServing } from "./release.ts";
 
 /** Lets pods reach an origin of the test's, and gives the endpoint that they must use. */
 export async function exposeToPods(origin: Origin) {
   const door = createServer((socket) => origin.server.emit("connection", socket));
   onTestFinished(() => void door.close());
   return formatAddress(await listen(door, { host: await addressTowardsPods(), port: 0 }));
-}
-
-/** Connecting a UDP socket sends nothing, but has the kernel choose our address on the way to a pod. */
-async function addressTowardsPods() {
-  const { host, port } = parseAddress((await proxies())[0]!.address);
-  const socket = createSocket(host.includes(":") ? "udp6" : "udp4");
-  socket.connect(port, host);
-  await once(socket, "connect");
-  const { address } = socket.address();
-  socket.close();
-  return address;
 }
 
 /** Applies manifests for the length of the test, and waits until the fleet serves each Site among them. */
