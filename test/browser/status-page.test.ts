@@ -52,19 +52,19 @@ test("the page alone shows a dead origin, a wrong certificate, a cookie that kee
   const impostor = formatAddress(await listen(tls, { host: "127.0.0.1", port: 0 }));
   onTestFinished(() => void tls.close());
   const shop = await startOrigin({ headers: { "cache-control": "max-age=600", "set-cookie": "id=1" } });
-  const config = hostIndex({
+  const hosts = {
     "dead.test": [sources({ endpoints: [dead] })],
     "secure.test": [sources({ endpoints: [impostor], protocol: "https/1.1" })],
     "shop.test": [sources(shop)],
-  });
-  const edge = await startEdge({ config });
+  };
+  const edge = await startEdge({ config: hostIndex(hosts) });
   const { page, text } = await visit(`http://${edge.adminAddress}/`);
 
   for (const name of ["dead.test", "secure.test", "shop.test", "shop.test"])
     await edge.get("/", { headers: { host: name } });
   await replaceFile(
     edge.configFile,
-    JSON.stringify(hostIndex({ "shop.test": [metadata("MI.CachePolicy", { internal: "a-secret" })] })),
+    JSON.stringify(hostIndex({ ...hosts, "shop.test": [metadata("MI.CachePolicy", { internal: "a-secret" })] })),
   );
 
   await text("#problems").toMatch(new RegExp(`${dead} of dead.test is failing: .*ECONNREFUSED`));
