@@ -46,7 +46,7 @@ export class BodyReader implements BodyStream, FillReader {
     this.#position = start;
     this.#end = end;
     if (arriving && arriving.position <= end && start <= arriving.range.end) this.#follow(arriving);
-    request.downstream.cancellation.onCancel(() => this.cancel());
+    request.downstream.cancellation.onCancel(() => this.#onClientLeft());
   }
 
   /**
@@ -121,6 +121,13 @@ export class BodyReader implements BodyStream, FillReader {
     if (this.#position < arrived.length) sink.data(Buffer.from(arrived.subarray(this.#position)));
     if (this.#paused) source.pause();
     return sink;
+  }
+
+  /** Its sink may be a compressor that others wait for, which must hear that no more will come. */
+  #onClientLeft(): void {
+    const sink = this.closed ? undefined : this.#sink;
+    this.cancel();
+    sink?.fail(new Error("the client has left"));
   }
 
   /** Sends one piece, or gets nearer to one. False when there is nothing to do but wait. */
