@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
-import { constants, createSecureServer } from "node:http2";
+import { connect, constants, createSecureServer } from "node:http2";
 import { join } from "node:path";
-import { addAbortSignal, Readable } from "node:stream";
+import { addAbortSignal, PassThrough, Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { setTimeout } from "node:timers/promises";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { selfSigned } from "../kit/certificate.ts";
 import { read } from "../kit/client.ts";
 import { gate, host, sources, startEdge, startOrigin, temporaryDirectory } from "../kit/index.ts";
@@ -68,6 +68,20 @@ test("uploads pass, also while another stream is open, and so do responses with 
   expect(await edge.request("POST", "/")).toMatchObject({ status: 200, body: "" });
   expect(await edge.request("HEAD", "/200")).toMatchObject({ status: 200, complete: true });
   expect(await edge.get("/304")).toMatchObject({ status: 304, complete: true });
+});
+
+test("an upload of unknown length that its client breaks off is not passed off as whole", async () => {
+  const leaving = new AbortController();
+  const outcomes: string[] = [];
+  const origin = await http2Origin((stream) => {
+    stream.on("data", () => leaving.abort()).on("close", () => outcomes.push("closed"));
+    stream.on("end", () => stream.closed || outcomes.push("whole"));
+  });
+  const edge = await edgeBefore(origin);
+  const body = new PassThrough();
+  body.write("half");
+  await edge.request("PUT", "/", { body, signal: leaving.signal }).catch(() => {});
+  await expect.poll(() => outcomes).toEqual(["closed"]);
 });
 
 test("a stream that times out fails over and is closed, and the others go on", async () => {
@@ -165,6 +179,23 @@ test("a slow client holds its own stream back, and no other", async () => {
   await setTimeout(timeoutMs);
   expect([(await edge.get("/")).body, written]).toEqual(["small", false]);
   expect((await read(slow)).bytes.equals(large)).toBe(true);
+});
+
+test("a slow client that leaves frees its stream, with the bytes that it had not taken", async () => {
+  const origin = await http2Origin((stream) => {
+    stream.respond({ "cache-control": "no-store" });
+    stream.end(Buffer.alloc(32 << 20));
+  });
+  const session = connect(`https://${origin.endpoint}`, { ca: origin.certificate }).on("error", () => {});
+  const requests = vi.spyOn(Object.getPrototypeOf(session), "request");
+  onTestFinished(() => requests.mockRestore());
+  session.destroy();
+  const slow = await (await edgeBefore(origin)).open("/");
+  const stream = requests.mock.results[0]?.value;
+  await expect.poll(() => stream.isPaused() && stream.readableLength > 0).toBe(true);
+  await setTimeout(timeoutMs);
+  slow.destroy();
+  await expect.poll(() => stream.destroyed).toBe(true);
 });
 
 test("an origin that does not take HTTP/2 is spoken to in HTTP/1.1", async () => {

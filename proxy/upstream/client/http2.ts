@@ -115,7 +115,11 @@ class Http2Stream implements Channel, Dispatcher.DispatchHandler {
 
   abort(): void {
     this.#transfer = undefined;
+    // undici ends a stream before it resets it, and the origin would take a part of an upload for the whole.
+    if (this.body?.readableEnded === false) this.owner.close();
     this.body?.destroy();
+    // A stream with unread bytes would stay in memory for as long as its connection.
+    this.resume();
     this.#controller?.abort(new Error("no longer wanted"));
     this.owner.onDone();
   }
