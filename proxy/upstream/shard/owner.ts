@@ -1,6 +1,6 @@
 import type { ServerResponse } from "node:http";
 import { finished } from "node:stream/promises";
-import { type Body, type BodyStream, noBody } from "../../../http/body.ts";
+import { type Body, discard, noBody } from "../../../http/body.ts";
 import { release, retain } from "../../../http/buffers.ts";
 import type { RequestHead, ResponseHead } from "../../../http/message.ts";
 import { Cancellation } from "../../../io/cancellation.ts";
@@ -61,13 +61,8 @@ export class Owner {
 
     const framed = message.framed === true && !Buffer.isBuffer(body);
     for (const [name, value] of toEnvelope(signature, 200, { ...envelope, framed })) response.setHeader(name, value);
-    if (Buffer.isBuffer(body)) {
-      const kept = retain(body);
-      response.end(kept, () => release(kept));
-    } else {
-      cancellation.onCancel(() => body.cancel());
-      if (!cancellation.cancelled) send(body, response, framed);
-    }
+    cancellation.onCancel(() => discard(body));
+    if (!cancellation.cancelled) send(body, response, framed);
   }
 
   /** Settles when no answer is under way. */
@@ -100,13 +95,20 @@ export class Owner {
   }
 }
 
-function send(body: BodyStream, response: ServerResponse, framed: boolean): void {
+export function send(body: Body, response: ServerResponse, framed: boolean): void {
+  // Node never calls back for a write to a socket that has gone, so those bytes would never be released.
+  const keep = (bytes: Buffer): Buffer => (response.socket?.writable ? retain(bytes) : Buffer.from(bytes));
+  if (Buffer.isBuffer(body)) {
+    const kept = keep(body);
+    response.end(kept, () => release(kept));
+    return;
+  }
   response.on("drain", () => body.resume()).flushHeaders();
   body.start({
     data(chunk) {
       if (chunk.length === 0) return;
       if (framed) response.write(frameHeader(chunk.length));
-      const kept = retain(chunk);
+      const kept = keep(chunk);
       if (!response.write(kept, () => release(kept))) body.pause();
     },
     validatorsChanged: () => framed && response.write(frameHeader(0)),
