@@ -70,6 +70,18 @@ test("early hints are passed on", async () => {
   expect(hint).toMatchObject({ statusCode: 103, headers: { link: "</a.css>; rel=preload" } });
 });
 
+test("endless interim responses are neither passed on nor waited for without end", async () => {
+  const origin = await startOrigin((_request, response) => {
+    const flood = setInterval(() => response.writeEarlyHints({ link: `</${"a".repeat(4000)}>; rel=preload` }), 5);
+    response.on("close", () => clearInterval(flood));
+  });
+  const control = { "first-byte-read-timeout-ms": 500 };
+  const edge = await startEdge({ config: sources({ endpoints: [origin.endpoint], "connection-control": control }) });
+  const answer = await edge.raw("GET / HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n");
+  expect(answer).toMatch(/^HTTP\/1\.1 103 .*HTTP\/1\.1 504 /s);
+  expect(answer.length).toBeLessThan(70_000);
+});
+
 describe("upgrades", () => {
   test("a WebSocket passes both ways, and outlives a reload and the client timeout", async () => {
     const server = createServer();

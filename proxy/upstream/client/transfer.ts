@@ -12,6 +12,8 @@ const defaultByteReadMs = 60_000;
 /** An origin that has been kept waiting this long may hang up with good reason. */
 const originPatienceMs = 1000;
 const maxQueuedBytes = 64 * 1024;
+/** Of all interim responses together. More would pile up before a client that does not read. */
+const maxInterimBytes = 64 * 1024;
 
 /** What the body of an origin's response fails with. */
 export class OriginError extends Error {
@@ -56,6 +58,7 @@ export class Transfer implements OriginResponse {
   /** What has arrived before the body was started. */
   #queue: Buffer[] = [];
   #queuedBytes = 0;
+  #interimBytes = 0;
   #onBegun: (() => void) | undefined = undefined;
   #byteReadMs: number | undefined = undefined;
   #pausedAt: number | undefined = undefined;
@@ -144,6 +147,8 @@ export class Transfer implements OriginResponse {
   onInterim({ status, headers }: ResponseHead): void {
     // The listener has already told the client to continue.
     if (status === 100) return;
+    this.#interimBytes += headers.raw.reduce((sum, text) => sum + text.length + 2, 32);
+    if (this.#interimBytes > maxInterimBytes) return;
     if (this.#deadline.running) this.#awaitHead();
     this.request.inform({ status, headers: endToEnd(headers) });
   }
