@@ -60,6 +60,8 @@ export class Acceptor {
     this.opening.set(key, opening);
     socket.once("close", () => this.opening.get(key) === opening && this.opening.delete(key));
     const proceed = (): void => {
+      // A client that closes within the handshake has left.
+      socket.allowHalfOpen = !tls;
       if (tls) tls.emit("connection", socket);
       else new Http1Connection(socket, this.takePeer(socket), context);
     };

@@ -43,7 +43,6 @@ export class Http2Connection extends Connection {
 
   constructor(socket: TLSSocket, peer: ClientAddress, context: ConnectionContext) {
     super(socket, peer, context);
-    socket.allowHalfOpen = false;
     let session: ServerHttp2Session | undefined;
     server.once("session", (opened) => (session = opened)).emit("connection", socket);
     this.#session = session as ServerHttp2Session;
@@ -232,12 +231,21 @@ class Http2Request extends ClientRequest {
   /** Node's own timer sees the progress within one write. Only a stall that is the client's ends the stream. */
   #watch(): void {
     const { stream } = this;
+    if (!this.#watched) this.#watchForReset();
     const notSending = !stream.state.remoteClose && !this.body?.isFull;
     if (this.#watched && (stream.writableLength > 0 || notSending)) {
       this.cancel(408);
       this.abort();
     } else stream.setTimeout(this.connection.context.clientTimeoutMs, () => this.#watch());
     this.#watched = true;
+  }
+
+  /** After a reset with NO_ERROR, Node keeps the stream open for a write that can never be done. */
+  #watchForReset(): void {
+    const { stream } = this;
+    const check = (): void => void (stream.closed && stream.writableLength > 0 && stream.destroy());
+    stream.on("aborted", check).on("end", check);
+    check();
   }
 
   #onClose(): void {
@@ -276,10 +284,11 @@ function asHttp2(status: number, headers: HeaderList): OutgoingHttpHeaders {
   const fields: OutgoingHttpHeaders = { ":status": sent };
   for (let at = 0; at < headers.raw.length; at += 2) {
     const name = (headers.raw[at] as string).toLowerCase();
+    const value = headers.raw[at + 1] as string;
     if (hopByHop.has(name) || name === "http2-settings" || name === "__proto__") continue;
     // Node throws at a second line of many fields, so all but the one that cannot be combined are.
-    if (name === "set-cookie") fields[name] = headers.lines(name);
-    else fields[name] = Object.hasOwn(fields, name) ? headers.get(name) : headers.raw[at + 1];
+    if (name === "set-cookie") fields[name] ??= headers.lines(name);
+    else fields[name] = Object.hasOwn(fields, name) ? `${fields[name]}, ${value}` : value;
   }
   headers.http2Head = fields;
   return fields;

@@ -101,6 +101,7 @@ export class Listeners {
     server.on("secureConnection", (socket) => {
       const peer = this.#acceptor.takePeer(socket.on("error", () => socket.destroy()));
       if (socket.destroyed) return;
+      socket.allowHalfOpen = socket.alpnProtocol !== "h2";
       if (socket.alpnProtocol === "h2") new Http2Connection(socket, peer, this.context);
       else new Http1Connection(socket, peer, this.context);
     });

@@ -140,6 +140,14 @@ test("a client that never begins its handshake does not keep the process from en
   expect(await proxy.exited).toBe(0);
 });
 
+test("a client that closes before its handshake is over is not counted any longer", async () => {
+  const edge = await startEdge({ config: { hosts: [] }, flags });
+  const client = connectTcp(parseAddress(edge.tlsAddress)).resume();
+  await expect.poll(() => edge.metric("stagecache_client_connections")).toBe(1);
+  client.end();
+  await expect.poll(() => edge.metric("stagecache_client_connections")).toBe(0);
+});
+
 test("in HTTP/2 a cut body resets its stream, and a reset stream is closed at the origin", async () => {
   let latest;
   const origin = await startOrigin((_request, response) => {
@@ -178,4 +186,18 @@ test("an HTTP/2 stream that is not read is reset, and then the idle session is c
     "response",
   );
   await expect.poll(() => edge.metric("stagecache_client_connections")).toBe(0);
+});
+
+test.each([500_000, 8 << 20])("a reset with no error, in a body of %i bytes, ends the request", async (size) => {
+  const origin = await startOrigin({ headers: { "Cache-Control": "max-age=60" }, body: Buffer.alloc(size) });
+  const { edge, session } = await http2Edge(origin, ["--client-timeout", "3600"]);
+  await text(session.request({ ":path": "/" }));
+  const stream = session.request({ ":path": "/" }).on("error", () => {});
+  await once(stream, "response");
+  stream.close();
+  await new Promise((answered) => session.ping(answered));
+  stream.resume();
+  // A drain waits for each request that is still open.
+  await edge.stop(10_000);
+  expect(edge.logs.at(-1)).toMatchObject({ msg: "stopped", connectionsCut: 0 });
 });
