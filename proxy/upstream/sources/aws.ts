@@ -31,7 +31,7 @@ export function forBucket(bucket: BucketAccess, request: RequestHead, { amazonHe
   const allowed = request.query?.split("&").filter((pair) => bucket.queryParameters.includes(pair.split("=")[0] ?? ""));
   const isGuarded = (name: string): boolean => name.startsWith("x-amz-") && !bucket.headers.includes(name);
   let headers = request.headers.filter((name) => !isGuarded(name));
-  for (const name of new Set([...request.headers].map(([written]) => written.toLowerCase()).filter(isGuarded))) {
+  for (const name of new Set([...amazonHeaders].map(([written]) => written.toLowerCase()).filter(isGuarded))) {
     const fromRules = request.headers.lines(name).filter((value) => amazonHeaders.lines(name).includes(value));
     for (const value of new Set(fromRules)) headers = headers.add(name, value);
   }
