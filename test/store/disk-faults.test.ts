@@ -1,8 +1,8 @@
-import { chmod, readdir, rm, truncate, writeFile } from "node:fs/promises";
+import { chmod, open, readdir, rm, truncate, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import fc from "fast-check";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { temporaryDirectory } from "../kit/files.ts";
 import { filesIn, KiB, MiB, openShelf, origin, textIn } from "./shelf.ts";
 
@@ -88,6 +88,33 @@ test("a folder that cannot be made leaves the memory tier working, and is used o
 
   await expect.poll(() => shelf.logs).toEqual(["cannot write the disk cache", "the disk cache is written again"]);
   expect(textIn(directory)).toContain("written again");
+});
+
+test("a volume that is full before the limit costs no object in use, and takes new ones in place of old", async () => {
+  const directory = await temporaryDirectory();
+  const handle = await open(directory);
+  const files = Object.getPrototypeOf(handle);
+  await handle.close();
+  const { writev } = files;
+  const writes = vi.spyOn(files, "writev").mockImplementation(function (this: unknown, ...written) {
+    const isFull = textIn(directory).length > 300 * KiB;
+    return isFull ? Promise.reject(Object.assign(new Error("full"), { code: "ENOSPC" })) : writev.apply(this, written);
+  });
+  onTestFinished(() => writes.mockRestore());
+  const shelf = await openShelf({ directory, diskBytes: 2 * MiB });
+  const save = async (path: string) => {
+    shelf.wait(2000);
+    shelf.save(path, `${path};`.padEnd(40 * KiB));
+    await setTimeout(20);
+    return textIn(directory).includes(`${path};`);
+  };
+
+  let saved = 0;
+  while (!shelf.logs.includes("cannot write the disk cache")) await save(`/${saved++}`);
+  await expect.poll(() => save(`/later/${saved++}`)).toBe(true);
+  expect(textIn(directory)).not.toContain("/0;");
+  expect(await shelf.hit("/0")).toMatch(/^\/0;/);
+  expect(await shelf.purge("uri", "/0")).toEqual([1]);
 });
 
 test("a folder that takes no new file still serves, and still records invalidations", async () => {
