@@ -1,4 +1,7 @@
+import { readFile } from "node:fs/promises";
+import { buffer } from "node:stream/consumers";
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { messageOf, UserError } from "../io/errors.ts";
 import type { SignOptions } from "../metadata/signing/sign.ts";
 
 interface SignFlags extends Omit<SignOptions, "now"> {
@@ -46,15 +49,12 @@ function parseDuration(text: string): number {
 }
 
 async function run(url: string, flags: SignFlags): Promise<void> {
-  const [{ readFile }, { text }, { messageOf, UserError }, { KeyError, parseKeys }, { SignError, signUrl }] =
-    await Promise.all([
-      import("node:fs/promises"),
-      import("node:stream/consumers"),
-      import("../io/errors.ts"),
-      import("../metadata/signing/keys.ts"),
-      import("../metadata/signing/sign.ts"),
-    ]);
-  const file = await (flags.keys === "-" ? text(process.stdin) : readFile(flags.keys, "utf8")).catch((error) => {
+  const [{ decode }, { KeyError, parseKeys }, { SignError, signUrl }] = await Promise.all([
+    import("../metadata/documents/decode.ts"),
+    import("../metadata/signing/keys.ts"),
+    import("../metadata/signing/sign.ts"),
+  ]);
+  const file = await (flags.keys === "-" ? buffer(process.stdin) : readFile(flags.keys)).then(decode).catch((error) => {
     throw new UserError(`cannot read the keys: ${messageOf(error)}`);
   });
   try {

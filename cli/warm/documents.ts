@@ -54,7 +54,7 @@ export function referencesInFile(content: Buffer, name: string): Reference[] {
 
 function textOf(content: Buffer): string {
   const isGzip = content[0] === 0x1f && content[1] === 0x8b;
-  return decode(isGzip ? gunzipSync(content, { maxOutputLength: largestSitemap }) : content);
+  return decode(isGzip ? gunzipSync(content, { maxOutputLength: largestSitemap }) : content, largestSitemap);
 }
 
 function inPlaylist(text: string): Reference[] {

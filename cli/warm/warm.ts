@@ -3,6 +3,7 @@ import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, UserError } from "../../io/errors.ts";
 import { printable } from "../../metadata/documents/diagnostic.ts";
+import { parseSelector } from "../../proxy/invalidation/api/selector.ts";
 import { AdminApi, jsonOf } from "../admin-api.ts";
 import { paint, plural } from "../terminal.ts";
 import type { WarmFlags } from "./command.ts";
@@ -82,11 +83,12 @@ async function read(url: string, kind: NonNullable<Reference["kind"]>, api: Admi
   }
 }
 
-/** One host at a time, since a trigger is refused whole for a host that the token does not cover. */
+/** One host at a time, since a trigger is refused whole for a malformed URL or a host that the token does not cover. */
 function batchesOf(urls: readonly string[]): string[][] {
   const byHost = new Map<string, string[][]>();
   for (const url of urls) {
-    const host = /^https?:\/\//i.test(url) && URL.canParse(url) ? new URL(url).host : url;
+    const selector = parseSelector("uri", url);
+    const host = typeof selector === "string" ? url : selector.host;
     const batches = byHost.get(host) ?? [];
     if ((batches.at(-1)?.length ?? urlsPerTrigger) === urlsPerTrigger) batches.push([]);
     batches.at(-1)?.push(url);

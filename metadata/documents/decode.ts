@@ -1,9 +1,9 @@
 import { ParseError } from "./diagnostic.ts";
-import { limits, tooLarge } from "./limits.ts";
+import { formatBytes, limits } from "./limits.ts";
 
 /** The text of a file in UTF-8 or UTF-16, without byte-order marks, and with `\n` for every kind of line end. */
-export function decode(content: Uint8Array | string): string {
-  if (content.length > limits.fileBytes) throw new ParseError(tooLarge);
+export function decode(content: Uint8Array | string, mostBytes: number = limits.fileBytes): string {
+  if (content.length > mostBytes) throw new ParseError(`the file is over the limit of ${formatBytes(mostBytes)}`);
   const text = typeof content === "string" ? content : decodeBytes(content);
   // Joining files leaves marks at the start of later lines too.
   return text.replace(/\r\n?/g, "\n").replace(/(?<![^\n])\uFEFF+/g, "");

@@ -17,7 +17,6 @@ export function formatBytes(bytes: number): string {
 }
 
 export const tooDeep = `the document is nested deeper than the limit of ${limits.nesting}`;
-export const tooLarge = `the file is over the limit of ${formatBytes(limits.fileBytes)}`;
 
 /** A Site's document as JSON. Undefined past the limit, which it tells early: hosts share their metadata in memory. */
 export function siteText(hostIndex: unknown): string | undefined {

@@ -55,11 +55,15 @@ export function parseKeys(text: string): KeyStore {
 }
 
 function parseJson(text: string): Record<string, unknown> {
+  if (text.trim() === "") throw new KeyError("it is empty");
   try {
-    const value: unknown = JSON.parse(text.replace(/^\uFEFF/, ""));
+    const value: unknown = JSON.parse(text.replace(/^\uFEFF/, " "));
     if (isRecord(value)) return value;
-  } catch {
-    // The parser's own message would quote the text.
+  } catch (error) {
+    // The parser's own message may quote the text.
+    const position = /at position (\d+)/.exec(String(error))?.[1];
+    const line = position && text.slice(0, Number(position)).split("\n").length;
+    throw new KeyError(`it is not valid JSON${line ? `, at line ${line}` : ""}`);
   }
   throw new KeyError("it is not a JSON object");
 }

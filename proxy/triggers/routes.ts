@@ -117,8 +117,11 @@ export function triggerRoutes(resource: TriggerResource): FastifyPluginAsync {
       const cancellation = new Cancellation();
       reply.raw.once("close", () => cancellation.cancel());
       const response = await loader.get(written, ip, cancellation);
-      if (response?.status !== 200)
-        throw new Problem(502, response ? `the answer was ${response.status}` : "no Site has this host");
+      if (!response) throw new Problem(502, "no Site has this host");
+      if (response.status !== 200) {
+        const location = response.status < 400 ? response.headers.get("location") : undefined;
+        throw new Problem(502, `the answer was ${response.status}${location ? `, a redirect to ${location}` : ""}`);
+      }
       const headers = { "Cache-Control": "no-store", "X-Content-Type-Options": "nosniff" };
       return reply.type("application/octet-stream").headers(headers).send(toReadable(response.body));
     });

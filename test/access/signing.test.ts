@@ -335,7 +335,7 @@ test("what cannot be enforced is refused at load, or ignored if it is not mandat
   ]);
   expect(await errors(signing(), metadata("MI.ClientAuthMetadata", {}))).toEqual([expect.stringContaining("one list")]);
   expect(await errors(signing({ keys: '{"keys": "sesame"' }))).toEqual([
-    expect.stringMatching(/broken.*not a JSON object$/),
+    expect.stringMatching(/broken.*not valid JSON, at line 1$/),
   ]);
 });
 
@@ -582,6 +582,20 @@ describe("the commands", () => {
     const directory = await temporaryDirectory({ keys: JSON.stringify(file) });
     const { code, stdout, stderr } = await stagecache(["sign", "--keys", join(directory, "keys"), ...args]);
     expect([code !== 0, stdout, stderr]).toEqual([true, "", expect.stringContaining(cause)]);
+  });
+
+  test("sign reads keys as PowerShell saves them, and finds a slip in them without quoting it", async () => {
+    const text = JSON.stringify({ keys: [key] }, null, 2);
+    const directory = await temporaryDirectory({
+      utf16: Buffer.from(`\ufeff${text}`, "utf16le"),
+      comma: text.replace(`"${key.k}"`, "$&,"),
+      empty: "",
+    });
+    const signWith = (name: string) => stagecache(["sign", "--keys", join(directory, name), "http://a.test/"]);
+
+    expect(await signWith("utf16")).toMatchObject({ code: 0, stdout: expect.stringContaining("?URISigningPackage=") });
+    expect((await signWith("comma")).stderr).toMatch(/: it is not valid JSON, at line 8\n$/);
+    expect((await signWith("empty")).stderr).toContain("it is empty");
   });
 
   test("explain and the live trace say which check failed, and show no token", async () => {

@@ -44,8 +44,8 @@ const documents = {
 
 async function warmer() {
   const origin = await startOrigin(({ url: path }) => ({
-    status: path === "/gone" ? 404 : 200,
-    headers: { "cache-control": "max-age=600" },
+    status: { "/gone": 404, "/old-sitemap.xml": 301 }[path] ?? 200,
+    headers: { "cache-control": "max-age=600", location: url("/sitemap.xml") },
     body: documents[path] ?? "content",
   }));
   const edge = await startEdge({ config: hostIndex({ [host]: [sources(origin)] }) });
@@ -107,4 +107,27 @@ test("it takes a file as Windows saves it, lists what failed, and goes on with t
     code: 1,
     stderr: expect.stringContaining("bad: line 2"),
   });
+});
+
+test("a malformed URL fails alone, and a sitemap that has moved says where to", async () => {
+  const { warm } = await warmer();
+
+  const { stdout } = await warm("--json", url("/a"), url("/b\tTitle"), `http://ada@${host}/c`, url("/old-sitemap.xml"));
+
+  expect(JSON.parse(stdout)).toEqual({
+    warmed: 1,
+    failed: [
+      { url: url("/old-sitemap.xml"), cause: `the answer was 301, a redirect to ${url("/sitemap.xml")}` },
+      { url: url("/b\tTitle"), cause: expect.stringContaining("control character") },
+      { url: `http://ada@${host}/c`, cause: expect.stringContaining("no valid host") },
+    ],
+  });
+});
+
+test("a sitemap may be as large as its protocol allows", async () => {
+  const { warm } = await warmer();
+  const padded = sitemap("urlset", "/a") + " ".repeat(49 * 2 ** 20);
+  const directory = await temporaryDirectory({ "sitemap.xml.gz": gzipSync(padded) });
+
+  expect(await warm("--from", join(directory, "sitemap.xml.gz"))).toMatchObject({ stdout: "warmed: 1 of 1 URL\n" });
 });
