@@ -165,6 +165,18 @@ const habits = {
     ranged(request, versions[version], { ...fresh, ETag: `"${count}"` }),
   "has no validator": (request, { version }) => ranged(request, versions[version], fresh),
   "ignores Range": (_, { version }) => ({ headers: { ...fresh, ETag: `"${version}"` }, body: versions[version] }),
+  "states no length": (_, { version }) => ({
+    headers: { ...fresh, ETag: `"${version}"`, "Transfer-Encoding": "chunked" },
+    body: versions[version],
+  }),
+  "states no total, as for an object that grows": (request, state) => {
+    const reply = habits["is sound"](request, state);
+    if (reply.status !== 206) return reply;
+    return {
+      ...reply,
+      headers: { ...reply.headers, "Content-Range": reply.headers["Content-Range"].replace(/\d+$/, "*") },
+    };
+  },
   "forbids storing": (request, { version }) => ranged(request, versions[version], cacheControl("private")),
   "refuses a range past the end": (request, state) =>
     !request.headers.range?.startsWith("bytes=-") && lastAsked(request) >= versions[state.version]!.length
