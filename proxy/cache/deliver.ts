@@ -14,7 +14,6 @@ import type { KeyedRequest } from "./request.ts";
 import { isUnsliced } from "./reshape.ts";
 import { notModifiedFields, type Portion, portionOf } from "./rules/conditionals.ts";
 import { type CacheStatus, hit, partialHit } from "./status.ts";
-import { CacheDownstream } from "./waiters.ts";
 
 /** Undefined when the body, or the part of it that is wanted, is not to be had. */
 export type Delivered = EdgeResponse | undefined | Promise<EdgeResponse | undefined>;
@@ -182,9 +181,7 @@ async function compress(
 ): Promise<EdgeResponse> {
   const { compressor } = request.cache;
   const plain = { status, headers, body: streamOf(body) };
-  // Others may be waiting for the result, so this reader does not leave with its client.
-  const detached = { ...request, downstream: new CacheDownstream(undefined, undefined) };
-  const again = (): Body => (Buffer.isBuffer(body) ? body : new BodyReader(detached, object, everything));
+  const again = (): Body => (Buffer.isBuffer(body) ? body : new BodyReader(request, object, everything));
   const encoded = await compressor.once(object.body, encoding, again);
   if (!encoded) return compressor.asItPasses(plain, encoding);
   plain.body.cancel();
