@@ -159,7 +159,7 @@ export function renew({ leader, epoch }: Fetch, stale: Stored, received: Receive
   };
 }
 
-function freshnessOf(request: KeyedRequest, received: Received, validators: Validators): Freshness | Refusal {
+export function freshnessOf(request: KeyedRequest, received: Received, validators: Validators): Freshness | Refusal {
   const { head, overrides, limit, timing, result } = received;
   // An owner's 304 or 416 carries the freshness of the object, which is not its own.
   if (result.owner)

@@ -117,7 +117,7 @@ function rangeToUndo(fetch: Fetch, response: EdgeResponse): ContentRange | undef
   return held && (fetch.reshaped || slicesIn(fetch, response, held)) ? held : undefined;
 }
 
-function wholeHead({ headers }: ResponseHead, { length }: ContentRange): ResponseHead {
+export function wholeHead({ headers }: ResponseHead, { length }: ContentRange): ResponseHead {
   const whole = headers.filter((name) => !/^content-(?:range|md5|digest|length)$/.test(name));
   return { status: 200, headers: length === Infinity ? whole : whole.add("Content-Length", String(length)) };
 }

@@ -1,8 +1,8 @@
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { startFleet } from "../fleet/fleet.ts";
 import { flags, pathOwnedElsewhere } from "../fleet/shards.ts";
 import { hostIndex, metadata, sources, stages, startEdge, startOrigin } from "../kit/index.ts";
-import { cacheControl, edgeBefore } from "./fixtures.ts";
+import { cacheControl, digest, edgeBefore, KiB, noise, ranged } from "./fixtures.ts";
 
 const forced = metadata("MI.CachePolicy", { internal: 60, "force-internal": true });
 
@@ -73,4 +73,72 @@ test("a Site that gives a POST another Site's Host invalidates nothing of that S
   await ask("POST", "other.test");
 
   expect([await ask("GET", "victim.test"), await ask("GET", "other.test")]).toEqual(["hit", "miss"]);
+});
+
+describe("a film whose beginning is free", () => {
+  const slice = 16 * KiB;
+  const film = noise(80 * slice);
+  const asking = (range: string, more = {}) => ({ headers: { range: `bytes=${range}`, ...more } });
+
+  /** A range that reaches past the free slices is for members, and gets this `Cache-Control`. */
+  function cinema(free: number, directive: string) {
+    return startOrigin((request) => {
+      const isFree = Number(/-(\d+)$/.exec(request.headers.range ?? "")?.[1]) < free * slice;
+      if (!isFree && !request.headers.cookie && !request.headers.authorization) return { status: 403 };
+      return ranged(request, film, cacheControl(isFree ? "max-age=600" : directive, { ETag: '"1"' }));
+    });
+  }
+
+  test.each([
+    [{ cookie: "member=1" }, "private", 2],
+    [{ cookie: "member=1" }, "no-store", 70],
+    [{ authorization: "Bearer member" }, "max-age=600", 2],
+    [{ authorization: "Bearer member" }, "max-age=600", 70],
+  ])(
+    "is not completed for strangers by a member with %j, who gets %s after %i slices",
+    async (member, directive, free) => {
+      const edge = await edgeBefore(await cinema(free, directive), [], ["--slice-size", "16Ki"]);
+      await edge.get("/a", asking(`0-${free * slice - 1}`));
+
+      expect(digest((await edge.get("/a", asking("0-", member))).bytes)).toBe(digest(film));
+
+      expect(await edge.get("/a", asking(`${free * slice}-`))).toMatchObject({ status: 403 });
+      expect(await edge.get("/a", asking("0-9"))).toMatchObject({ cache: "hit" });
+    },
+  );
+
+  test.each([2, 70])("is not completed for strangers through a shard's owner, after %i slices", async (free) => {
+    const config = sources(await cinema(free, "private"));
+    const { pods } = await startFleet(2, { config, flags: [...flags, "--slice-size", "16Ki"] });
+
+    for (const pod of pods) {
+      await pod.get("/a", asking(`0-${free * slice - 1}`));
+      expect(digest((await pod.get("/a", asking("0-", { cookie: "member=1" }))).bytes)).toBe(digest(film));
+      for (const each of pods) expect((await each.get("/a", asking(`${free * slice}-`))).status).toBe(403);
+    }
+  });
+
+  test("is not completed in the copy that a pod keeps beside the owner's", async () => {
+    const config = sources(await cinema(70, "private"));
+    const { pods } = await startFleet(2, { config, flags: [...flags, "--slice-size", "16Ki"] });
+    await pods[0].get("/a", asking(`0-${70 * slice - 1}`));
+    for (const pod of Array(10).fill(pods).flat()) await pod.get("/a", asking("0-9"));
+    for (const pod of pods) expect((await pod.status()).cache.objects).toBe(1);
+
+    for (const pod of pods) await pod.get("/a", asking("0-", { cookie: "member=1" }));
+
+    for (const pod of pods) expect((await pod.get("/a", asking(`${70 * slice}-`))).status).toBe(403);
+  });
+
+  test("is completed for all where a rule makes every answer public", async () => {
+    const header = { name: "Cache-Control", value: "max-age=600" };
+    const rule = { "stage-metadata": { "response-transform": { "header-transform": { replace: [header] } } } };
+    const config = [stages({ "origin-response": [rule] })];
+    const edge = await edgeBefore(await cinema(2, "private"), config, ["--slice-size", "16Ki"]);
+    await edge.get("/a", asking("0-9"));
+
+    await edge.get("/a", asking("0-", { cookie: "member=1" }));
+
+    expect(await edge.get("/a", asking("-10"))).toMatchObject({ cache: "hit" });
+  });
 });

@@ -3,6 +3,7 @@ import type { BodySink, BodyStream } from "../../../http/body.ts";
 import { release, retain } from "../../../http/buffers.ts";
 import type { ContentRange } from "../../../http/ranges.ts";
 import type { CacheStore } from "../object.ts";
+import type { KeyedRequest } from "../request.ts";
 import type { Waiters } from "../waiters.ts";
 import { SliceBuffer } from "./slice-buffer.ts";
 import type { SlicedBody } from "./sliced-body.ts";
@@ -13,7 +14,7 @@ export interface FillReader {
   /** More bytes have come, or the fill has ended. */
   progressed(): void;
   /** A slice is complete. Whoever is part of the way through it holds on to it, since the store may not. */
-  completed?(index: number, slice: Buffer): void;
+  completed?(index: number, slice: Buffer, fill: Fill): void;
   /** Takes the source for itself, and gives the sink for the rest. Undefined if it cannot. */
   inherit?(arrived: Buffer, source: BodyStream): BodySink | undefined;
 }
@@ -33,6 +34,8 @@ export class Fill implements BodySink {
   /** The slice under way. */
   index: number;
   ended = false;
+  /** The one request that may have its bytes, when the origin's answer was personal. They are not stored. */
+  onlyFor: KeyedRequest | undefined = undefined;
   readonly readers = new Set<FillReader>();
   /** The last slice that somebody wants. */
   #wanted = -1;
@@ -177,7 +180,8 @@ export class Fill implements BodySink {
   }
 
   #onEmpty(): void {
-    const isWorthKeeping = this.started && this.body.isKept && (this.range.length !== Infinity || this.#readsAhead);
+    const isWorthKeeping =
+      this.started && this.body.isKept && !this.onlyFor && (this.range.length !== Infinity || this.#readsAhead);
     if (this.#heir) this.waiters.cancellation.cancel();
     else if (isWorthKeeping && !this.ended) this.#runOn();
     else this.finish("abandoned");
@@ -267,7 +271,7 @@ export class Fill implements BodySink {
     const index = this.index++;
     const slice = this.#slice.take();
     if (!this.body.accept(index, slice, isLast, this)) this.finish("failed");
-    else for (const reader of this.readers) reader.completed?.(index, slice);
+    else for (const reader of this.readers) reader.completed?.(index, slice, this);
   }
 
   #tellReaders(): void {

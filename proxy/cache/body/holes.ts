@@ -1,12 +1,14 @@
-import { discard, streamOf } from "../../../http/body.ts";
+import { type BodyStream, discard, streamOf } from "../../../http/body.ts";
 import { type ContentRange, formatRange } from "../../../http/ranges.ts";
-import { differenceOf, sameVersion, versionOf } from "../../../http/validators.ts";
+import { differenceOf, sameVersion, validatorsOf, versionOf } from "../../../http/validators.ts";
 import type { Answered } from "../../upstream/upstream.ts";
+import { freshnessOf } from "../admit.ts";
 import type { CachedObject } from "../object.ts";
-import { reachedBy } from "../receive.ts";
+import { reachedBy, receive } from "../receive.ts";
 import type { KeyedRequest } from "../request.ts";
-import { heldBy, stopSlicing } from "../reshape.ts";
+import { heldBy, stopSlicing, wholeHead } from "../reshape.ts";
 import { unconditional } from "../rules/conditionals.ts";
+import { responseDirectives } from "../rules/directives.ts";
 import { CacheDownstream } from "../waiters.ts";
 import type { Fill } from "./fill.ts";
 import { wholeSlices } from "./sliced-body.ts";
@@ -37,13 +39,46 @@ export async function fetchHole(request: KeyedRequest, object: CachedObject, fil
     const reaches = slices && slices.start <= fill.range.start && fill.range.start < slices.end;
     if (known && slices && reaches && isSameBody(result, held, object)) {
       body.ignoresRanges ||= status === 200;
-      return fill.attach(trim(streamOf(response.body), known, slices), slices);
+      const audience = audienceOf(request, result, held, object);
+      return give(fill, trim(streamOf(response.body), known, slices), slices, audience);
     }
     body.drop("the object changed while it was being sent");
     if (held) stopSlicing(request, "a missing slice was not of the stored version");
   }
   discard(response.body);
   fill.finish("failed");
+}
+
+/** Who may have the bytes of a hole: all, or only the request that fetched them. */
+type Audience = "all" | KeyedRequest | "nobody";
+
+function give(fill: Fill, source: BodyStream, slices: ContentRange, audience: Audience): void {
+  if (audience === "nobody") {
+    source.cancel();
+    fill.finish("failed");
+    return;
+  }
+  if (audience !== "all") fill.onlyFor = audience;
+  fill.attach(source, slices);
+}
+
+/** An origin may give the beginning of an object to all, and the rest only to some. */
+function audienceOf(request: KeyedRequest, result: Answered, held: ContentRange, { body }: CachedObject): Audience {
+  // A digest shows that these very bytes have been stored before.
+  if (!body.combinable) return "all";
+  const { response } = result;
+  const { directives } = responseDirectives(response.headers);
+  if (!directives.has("private") && !directives.has("no-store") && !request.head.headers.has("authorization"))
+    return "all";
+  const now = request.cache.clock.now();
+  try {
+    // Only then does the origin-response stage see a hole, since a rule may be what lets the object be shared.
+    const received = receive(request, result, wholeHead(response, held), { requested: now, received: now });
+    if (received.kind === "final") return "nobody";
+    return typeof freshnessOf(request, received, validatorsOf(response.headers)) === "string" ? request : "all";
+  } catch {
+    return "nobody";
+  }
 }
 
 function isSameBody(result: Answered, held: ContentRange, { head, metadata, body }: CachedObject): boolean {

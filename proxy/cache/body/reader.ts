@@ -33,6 +33,8 @@ export class BodyReader implements BodyStream, FillReader {
   #unloadable = -1;
   #refetched = -1;
   #hasWarned = false;
+  /** It has met a fill that is for it alone, whose bytes a peer must not keep either. */
+  #isPersonal = false;
   /** The budget had no room for a slice from disk. From then on it sends copies, and keeps no slice while it waits. */
   #overBudget = false;
 
@@ -61,7 +63,8 @@ export class BodyReader implements BodyStream, FillReader {
       if (index === undefined) break;
       const fill = this.#follow(body.fillFor(index) ?? this.#fetch(index, holes === mostHoles));
       await fill.until(() => fill.started);
-      if (this.closed || body.error || !fill.started) return void this.cancel();
+      // A personal answer needs its own head too, which a fetch of the client's own brings.
+      if (this.closed || body.error || !fill.started || fill.onlyFor) return void this.cancel();
       start = Math.max(fill.range.end, (index + 1) * body.sliceSize);
       if (start >= (body.length ?? Infinity)) break;
     }
@@ -101,8 +104,8 @@ export class BodyReader implements BodyStream, FillReader {
     this.#busy = false;
   }
 
-  completed(index: number, bytes: Buffer): void {
-    if (index === this.#body.indexOf(this.#position)) this.#hold(index, bytes, true);
+  completed(index: number, bytes: Buffer, fill: Fill): void {
+    if (index === this.#body.indexOf(this.#position) && this.#mayRead(fill)) this.#hold(index, bytes, true);
   }
 
   /** Takes a slice that has just been read from disk. */
@@ -178,13 +181,19 @@ export class BodyReader implements BodyStream, FillReader {
 
   #fillFor(index: number): Fill | undefined {
     for (const fill of this.#following.keys())
-      if (fill.brings(index) && (fill.index === index || !this.#body.fillFor(index))) return fill;
+      if (fill.brings(index) && this.#mayRead(fill) && (fill.index === index || !this.#body.fillFor(index)))
+        return fill;
     const body = this.#body;
     const near = body.fillFor(index);
     if (near) return this.#follow(near);
     if (body.error || body.provenance === "disowned" || this.#refetched === index) return undefined;
     this.#refetched = index;
     return this.#follow(this.#fetch(index, false));
+  }
+
+  #mayRead({ onlyFor }: Fill): boolean {
+    this.#isPersonal ||= onlyFor === this.request;
+    return onlyFor === undefined || onlyFor === this.request;
   }
 
   #fetch(index: number, whole: boolean): Fill {
@@ -203,7 +212,7 @@ export class BodyReader implements BodyStream, FillReader {
 
   #send(piece: Buffer): boolean {
     if (piece.length === 0) return this.#finish(new Error("a slice is shorter than its body's length says"));
-    if (this.#body.provenance === "disowned" && !this.#hasWarned) {
+    if ((this.#isPersonal || this.#body.provenance === "disowned") && !this.#hasWarned) {
       this.#hasWarned = true;
       this.#sink?.validatorsChanged?.();
     }

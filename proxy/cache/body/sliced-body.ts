@@ -144,7 +144,7 @@ export class SlicedBody {
   fillFor(index: number): Fill | undefined {
     let nearest: Fill | undefined;
     for (const fill of this.#fills)
-      if (this.#isNear(fill, index) && fill.index >= (nearest?.index ?? 0)) nearest = fill;
+      if (!fill.onlyFor && this.#isNear(fill, index) && fill.index >= (nearest?.index ?? 0)) nearest = fill;
     return nearest;
   }
 
@@ -201,6 +201,7 @@ export class SlicedBody {
       this.stored = first.arrival.publish?.(this.#layout(isWhole));
       this.#register();
     }
+    if (fill.onlyFor) return true;
     if (this.stored) this.cache.store.put(this.stored, index, bytes);
     if (isWhole) this.#keepWhole(bytes);
     return true;
