@@ -1,10 +1,11 @@
 import { randomBytes } from "node:crypto";
-import { connect, constants, createSecureServer } from "node:http2";
+import { type ClientHttp2Session, connect, constants, createSecureServer } from "node:http2";
 import { join } from "node:path";
 import { addAbortSignal, PassThrough, Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { setTimeout } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { startLink } from "../fleet/fleet.ts";
 import { selfSigned } from "../kit/certificate.ts";
 import { read } from "../kit/client.ts";
 import { gate, host, sources, startEdge, startOrigin, temporaryDirectory } from "../kit/index.ts";
@@ -29,6 +30,15 @@ async function edgeBefore(origin, settings = {}, others: object[] = [], flags: s
   const ca = join(await temporaryDirectory({ "ca.pem": origin.certificate }), "ca.pem");
   const source = { protocol: "https/2", endpoints: [origin.endpoint], ...settings };
   return startEdge({ config: [sources(source, ...(others as never[]))], flags: ["--origin-ca", ca, ...flags] });
+}
+
+/** Shows the sessions and streams that undici opens. */
+function spyOnRequests() {
+  const session = connect("https://origin.test", { createConnection: () => new PassThrough() }).on("error", () => {});
+  const requests = vi.spyOn(Object.getPrototypeOf(session), "request");
+  onTestFinished(() => requests.mockRestore());
+  session.destroy();
+  return requests;
 }
 
 test("requests that come together share one connection, and keep their headers", async () => {
@@ -147,6 +157,30 @@ test("a connection that the origin ends as it is reused costs no error", async (
   expect(await edge.metric("stagecache_origin_attempts_total")).toBe(3);
 });
 
+test("a connection that has gone silent costs one timeout, and is not used again", async () => {
+  const origin = await http2Origin((stream) => stream.respond({ "cache-control": "no-store" }, { endStream: true }));
+  const link = await startLink(origin.endpoint);
+  const control = { "connection-control": { "first-byte-read-timeout-ms": timeoutMs } };
+  const edge = await edgeBefore({ ...origin, endpoint: link.address }, control);
+  for (const path of ["/a", "/b"]) expect((await edge.get(path)).status).toBe(200);
+  link.holds = () => true;
+  expect((await edge.get("/")).status).toBe(504);
+  link.holds = () => false;
+  expect((await edge.get("/")).status).toBe(200);
+});
+
+test("a session that Node has closed by itself takes no further request, and does not end the process", async () => {
+  const origin = await http2Origin((stream) => stream.resume().respond({}, { endStream: true }));
+  const requests = spyOnRequests();
+  const edge = await edgeBefore(origin);
+  expect((await edge.request("PUT", "/", { body: "one" })).status).toBe(200);
+  // So it does after a frame that it could not send. The socket stays open for a moment longer.
+  const session = requests.mock.contexts[0] as ClientHttp2Session;
+  vi.spyOn(session, "closed", "get").mockReturnValue(true);
+  expect((await edge.request("PUT", "/", { body: "two" })).status).toBe(200);
+  expect(origin.sockets).toHaveLength(2);
+});
+
 test("a graceful GOAWAY lets responses finish, and later requests take a new connection", async () => {
   const rest = gate();
   const origin = await http2Origin(async (stream, { ":path": path }) => {
@@ -186,10 +220,7 @@ test("a slow client that leaves frees its stream, with the bytes that it had not
     stream.respond({ "cache-control": "no-store" });
     stream.end(Buffer.alloc(32 << 20));
   });
-  const session = connect(`https://${origin.endpoint}`, { ca: origin.certificate }).on("error", () => {});
-  const requests = vi.spyOn(Object.getPrototypeOf(session), "request");
-  onTestFinished(() => requests.mockRestore());
-  session.destroy();
+  const requests = spyOnRequests();
   const slow = await (await edgeBefore(origin)).open("/");
   const stream = requests.mock.results[0]?.value;
   await expect.poll(() => stream.isPaused() && stream.readableLength > 0).toBe(true);

@@ -1,5 +1,6 @@
+import type { ClientHttp2Session } from "node:http2";
 import type { Socket } from "node:net";
-import { PassThrough, type Readable } from "node:stream";
+import { type Duplex, PassThrough, type Readable } from "node:stream";
 import { Client, type Dispatcher } from "undici";
 import { endToEnd, HeaderList } from "../../../http/headers.ts";
 import { maxHeadBytes } from "../../../http/http1/syntax.ts";
@@ -14,6 +15,7 @@ const maxStreams = 100;
 /** A connection that speaks HTTP/2. undici frames the messages; dialling, pooling and timeouts stay with the caller. */
 export class Http2Connection extends Connection {
   readonly #client: Client;
+  readonly #mended: Duplex;
   /** Each with the highest ID that it can have. */
   readonly #streams = new Map<Http2Stream, number>();
 
@@ -21,6 +23,7 @@ export class Http2Connection extends Connection {
   constructor(dialled: Dialled, pool: Pool, forUploads: boolean) {
     super(dialled, pool, forUploads ? 1 : maxStreams);
     const socket = withMendedFrames(dialled.socket, (lastStreamId) => this.#onGoaway(lastStreamId));
+    this.#mended = socket;
     let isTaken = false;
     this.#client = new Client("https://origin.invalid", {
       allowH2: true,
@@ -44,8 +47,12 @@ export class Http2Connection extends Connection {
   send(transfer: Transfer): Channel {
     const { method, target, headers, upload } = transfer.request;
     const isReused = this.requests > 1;
+    const { bytesRead } = this.socket;
     const stream = new Http2Stream(transfer, upload && new PassThrough(), {
       isClosed: () => this.socket.destroyed,
+      isSilent: () => this.socket.bytesRead === bytesRead,
+      takesStreams: () => takesStreams(this.#mended),
+      retire: () => this.retire(),
       close: () => this.close(),
       isReused,
       onDone: () => this.#streams.delete(stream) && this.release(),
@@ -75,9 +82,24 @@ export class Http2Connection extends Connection {
   }
 }
 
+/**
+ * Node closes a session by itself after some errors. undici would still open a stream on it, from a callback in which
+ * the exception ends the process. It does not give out its session, but leaves it on the socket.
+ */
+function takesStreams(socket: Duplex): boolean {
+  return Object.getOwnPropertySymbols(socket).every((key) => {
+    const session: Partial<ClientHttp2Session> | undefined = Reflect.get(socket, key);
+    return !(session?.goaway && (session.closed || session.destroyed));
+  });
+}
+
 interface StreamOwner {
   readonly isReused: boolean;
   isClosed(): boolean;
+  /** Nothing at all has come on the connection since the request was sent. */
+  isSilent(): boolean;
+  takesStreams(): boolean;
+  retire(): void;
   close(): void;
   onDone(): void;
 }
@@ -114,6 +136,8 @@ class Http2Stream implements Channel, Dispatcher.DispatchHandler {
   }
 
   abort(): void {
+    // The connection may be dead, and every later request would then wait as long.
+    if (this.#transfer?.failure?.kind === "first-byte-timeout" && this.owner.isSilent()) this.owner.retire();
     this.#transfer = undefined;
     // undici ends a stream before it resets it, and the origin would take a part of an upload for the whole.
     if (this.body?.readableEnded === false) this.owner.close();
@@ -127,6 +151,10 @@ class Http2Stream implements Channel, Dispatcher.DispatchHandler {
   onRequestStart(controller: Dispatcher.DispatchController): void {
     this.#controller = controller;
     if (!this.#transfer) this.abort();
+    else if (!this.owner.takesStreams()) {
+      this.owner.retire();
+      this.onRefused();
+    }
   }
 
   onResponseStart(controller: Dispatcher.DispatchController, status: number): void {
