@@ -34,10 +34,10 @@ export function install(release: Release = {}) {
 export const uninstall = ({ name = "stagecache", namespace = "stagecache" }: Release = {}) =>
   helm("uninstall", name, `--namespace=${namespace}`, "--wait", "--cascade=foreground", "--ignore-not-found");
 
-/** The pods that have an address, those that are ending among them. */
+/** The pods that have an address, those that are ending among them, but not one that `helm test` left. */
 export async function pods(selector: string, namespace = "stagecache") {
   const { items } = await kubectlGet("pods", "--namespace", namespace, "--selector", selector);
-  return items.filter((pod) => pod.status.podIP);
+  return items.filter((pod) => pod.status.podIP && pod.status.phase !== "Succeeded");
 }
 
 export async function proxies(namespace = "stagecache"): Promise<{ name: string; address: string; admin: string }[]> {

@@ -1,5 +1,5 @@
 import { setTimeout as pause } from "node:timers/promises";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFailed, onTestFinished, test } from "vitest";
 import { startOrigin } from "../../kit/origin.ts";
 import { kubectl, kubectlGet } from "../kit/commands.ts";
 import { echoPath, steadyLoad, untilGone } from "../kit/load.ts";
@@ -99,6 +99,8 @@ test.runIf(clusterDirectory)(
   "the last release, with Sites and a sidecar, is upgraded under load: no request fails, and invalidations hold",
   { timeout: 600_000 },
   async () => {
+    // Later tests expect today's release.
+    onTestFailed(async () => void (await install()), 300_000);
     await installLastRelease();
     const origin = await startOrigin(({ url }) => echoPath({ url: `${url} ${origin.requests.length}` }));
     const endpoint = await exposeToPods(origin);
