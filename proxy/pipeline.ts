@@ -64,7 +64,7 @@ async function deliverLater(exchange: Exchange, pending: Promise<EdgeResponse>):
 function deliver(exchange: Exchange, obtained: EdgeResponse): EdgeResponse {
   if (obtained.final) return obtained;
   const fallback = obtained.unavailable && fallbackRedirect(exchange);
-  const served = fallback ? replace(obtained, fallback) : withClientLocation(obtained, exchange);
+  const served = fallback ? replace(obtained, withCauseOf(obtained, fallback)) : withClientLocation(obtained, exchange);
 
   const { cachePolicy } = exchange.policy;
   exchange.response = served;
@@ -80,6 +80,12 @@ function deliver(exchange: Exchange, obtained: EdgeResponse): EdgeResponse {
   const headers = policy.cachePolicy === cachePolicy ? response.headers : withExternalPolicy(response, policy);
   if (response === served && headers === served.headers) return served;
   return { status: response.status, headers, body: served.body, cache: served.cache, final: false };
+}
+
+/** A redirect that stands for an error of the proxy's still says what that was. */
+function withCauseOf(error: EdgeResponse, redirect: SyntheticResponse): SyntheticResponse {
+  const cause = error.headers.get("proxy-status");
+  return cause === undefined ? redirect : { ...redirect, headers: redirect.headers.add("Proxy-Status", cause) };
 }
 
 function withClientLocation(response: EdgeResponse, { received }: Exchange): EdgeResponse {

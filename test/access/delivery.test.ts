@@ -25,7 +25,7 @@ test("MI.FallbackTarget redirects a GET that no origin answered", async () => {
   });
   expect(await edge.get("/a?b=1")).toMatchObject({
     status: 302,
-    headers: { location: "https://spare.test:8443/a?b=1" },
+    headers: { location: "https://spare.test:8443/a?b=1", "proxy-status": "stagecache; error=connection_refused" },
   });
   expect((await edge.request("POST", "/a")).status).toBe(502);
 
