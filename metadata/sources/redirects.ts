@@ -42,7 +42,7 @@ const here = "here.invalid";
 export function firstHop(source: Source, endpoint: Endpoint, request: RequestHead): Hop {
   const { path, query } = request;
   const host = hostFor(source, endpoint, request);
-  const rooted = path === "*" ? path : source.webroot + path;
+  const rooted = source.webroot + path;
   return { destination: endpoint, host, path: rooted, query, withCredentials: true, reach: "any", isFirst: true };
 }
 

@@ -208,8 +208,8 @@ function reuseFor({ method, headers, upload, upgrade }: OriginRequest): Reuse {
   return isRepeatable(method, upload) && (!upload || headers.has("content-length")) ? "any" : "recent";
 }
 
-/** undici can send neither an upgrade, nor `OPTIONS *`, nor the body of a GET in HTTP/2. */
-function offersHttp2({ destination, method, target, upload, upgrade }: OriginRequest): boolean {
-  if (!destination.http2 || upgrade !== undefined || target === "*") return false;
+/** undici can send neither an upgrade nor the body of a GET in HTTP/2. */
+function offersHttp2({ destination, method, upload, upgrade }: OriginRequest): boolean {
+  if (!destination.http2 || upgrade !== undefined) return false;
   return !upload || (method !== "GET" && method !== "HEAD");
 }

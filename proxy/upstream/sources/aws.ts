@@ -20,7 +20,7 @@ export function bucketRefusal(bucket: BucketAccess, { method, path }: RequestHea
     const refusal = proxyError(405, "http_request_denied");
     return { ...refusal, headers: refusal.headers.add("Allow", bucket.methods.join(", ")) };
   }
-  const isRoot = path === "*" || mergeSlashes(path) === "/";
+  const isRoot = mergeSlashes(path) === "/";
   // No key can be anything but UTF-8.
   const isKey = isUtf8(Buffer.from(unescaped(path), "latin1"));
   return (isRoot && !bucket.listing) || !isKey ? proxyError(404, "http_request_denied") : undefined;
