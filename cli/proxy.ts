@@ -1,9 +1,12 @@
 import type { Command } from "commander";
 import { systemClock } from "../io/clock.ts";
+import { processLimits } from "../io/limits.ts";
 import type { LogLevel } from "../io/log.ts";
+import { containerMemoryFor } from "../proxy/memory/plan.ts";
 import type { ProxyOptions } from "../proxy/options.ts";
 import { logLevelOption, option, parseSeconds } from "./options.ts";
 import { addProxyFlags, checkProxyFlags } from "./proxy-flags.ts";
+import { tuneRuntime } from "./runtime.ts";
 import { stopSignal } from "./signals.ts";
 
 interface ProxyFlags extends ProxyOptions {
@@ -32,6 +35,7 @@ export function addProxyCommand(program: Command): void {
 
 async function runProxy(flags: ProxyFlags): Promise<void> {
   const options = checkProxyFlags(flags);
+  tuneRuntime(processLimits().memory ?? containerMemoryFor(options.cacheMemory));
   // Before the slow imports: a container's first process loses a signal that it has no handler for.
   const stop = stopSignal();
   const [{ createLog }, { startProxy }] = await Promise.all([import("../io/log.ts"), import("../proxy/server.ts")]);

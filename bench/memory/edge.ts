@@ -6,6 +6,8 @@ import { EdgeClient } from "./client.ts";
 import type { Origin } from "./origin.ts";
 
 const token = "a-token-for-the-benchmark";
+const directory = mkdtempSync(join(tmpdir(), "stagecache-"));
+process.on("exit", () => rmSync(directory, { recursive: true, force: true, maxRetries: 5 }));
 
 export interface EdgeOptions {
   readonly memoryMebibytes: number;
@@ -27,8 +29,7 @@ export class Edge extends EdgeClient {
 
   static async start(origin: Origin, options: EdgeOptions): Promise<Edge> {
     const { memoryMebibytes, disk, flags = [], node = [process.execPath] } = options;
-    const home = mkdtempSync(join(tmpdir(), "stagecache-"));
-    process.on("exit", () => rmSync(home, { recursive: true, force: true, maxRetries: 5 }));
+    const home = mkdtempSync(join(directory, "proxy-"));
     writeFileSync(join(home, "tokens"), token);
     writeConfiguration(home, origin, 0);
     const [port, admin] = [await freePort(), `127.0.0.1:${await freePort()}`];

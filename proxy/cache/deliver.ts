@@ -33,21 +33,26 @@ const everything: ByteRange = { start: 0, end: endless };
 export function deliverStored(request: KeyedRequest, stored: Stored, status: CacheStatus, now: number): Delivered {
   const { store } = request.cache;
   const { length = Infinity, sliceSize } = stored.metadata;
+  let head: ClientHead | undefined;
   if (length <= sliceSize && portionOf(request.head, stored.head, length, now).kind === "whole") {
     const derived = derivedOf(stored, store);
-    const head = clientHead(request, stored, status, now, derived.clientHead);
+    head = clientHead(request, stored, status, now, derived.clientHead);
     derived.clientHead = head;
     const coding = head.negotiable && codingFor(head.negotiable, request.head);
     const body = coding === undefined || isEncoding(coding) ? store.read(stored, coding ?? 0) : undefined;
     const headers = body && isEncoding(coding) ? head.encoded(coding, body.length) : head.headers;
     if (body) return served(request, stored, status, { status: stored.head.status, headers, body });
   }
-  return deliver(request, withBody(stored, SlicedBody.of(stored, request.cache)), status, now);
+  return deliverOffer(offerOf(request, withBody(stored, SlicedBody.of(stored, request.cache)), status, now, head));
 }
 
 /** For any body: one that is arriving, on disk, or stored in part. */
 export function deliver(request: KeyedRequest, object: CachedObject, status: CacheStatus, now: number): Delivered {
-  const offer = offerOf(request, object, status, now);
+  return deliverOffer(offerOf(request, object, status, now));
+}
+
+function deliverOffer(offer: Offer): Delivered {
+  const { request, object } = offer;
   if (offer.portion.kind === "growing") return deliverGrowing(offer, offer.portion.ranges[0]);
   const response = respond(offer);
   const finish = (made: EdgeResponse | undefined): Delivered =>
@@ -55,9 +60,15 @@ export function deliver(request: KeyedRequest, object: CachedObject, status: Cac
   return response instanceof Promise ? response.then(finish) : finish(response);
 }
 
-function offerOf(request: KeyedRequest, object: CachedObject, status: CacheStatus, now: number): Offer {
+function offerOf(
+  request: KeyedRequest,
+  object: CachedObject,
+  status: CacheStatus,
+  now: number,
+  last?: ClientHead,
+): Offer {
   const { body } = object;
-  let head = clientHead(request, object, status, now, undefined);
+  let head = clientHead(request, object, status, now, last);
   const coding = head.negotiable && codingFor(head.negotiable, request.head);
   // A range counts the bytes as they are stored, so a client that cannot read those gets the whole.
   const asked = coding ? { ...request.head, headers: request.head.headers.delete("range") } : request.head;

@@ -3,6 +3,8 @@ import type { Log } from "../../io/log.ts";
 import type { ProxyOptions } from "../options.ts";
 
 const MiB = 1 << 20;
+const programBytes = 160 * MiB;
+const cacheFactor = 1.3;
 
 /** How a proxy's memory is shared out, in bytes. */
 export interface MemoryPlan {
@@ -10,10 +12,15 @@ export interface MemoryPlan {
   readonly inFlight: number;
 }
 
+/** The smallest container that a cache fits. */
+export function containerMemoryFor(cacheMemory: number): number {
+  return cacheMemory * cacheFactor + programBytes;
+}
+
 /** The largest cache that leaves room for the program, for connections and for bytes in flight. */
 export function defaultCacheMemory(containerLimit: number | undefined): number {
   if (!containerLimit || containerLimit > Number.MAX_SAFE_INTEGER) return 256 * MiB;
-  return Math.max(16 * MiB, Math.floor((containerLimit - 160 * MiB) / 1.3));
+  return Math.max(16 * MiB, Math.floor((containerLimit - programBytes) / cacheFactor));
 }
 
 export async function planMemory(
