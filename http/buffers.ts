@@ -12,8 +12,8 @@
 
 const KiB = 1024;
 const MiB = 1024 * KiB;
-/** From this size up malloc can give memory back to the kernel, wherever it lies. */
-const minSlabBytes = 128 * KiB;
+/** malloc maps blocks of 128 KiB on their own, and can give them back, but first fills the top of its heap with them. */
+const minSlabBytes = 256 * KiB;
 /** The slabs of slots up to this size are all alike, so that one class can take another's. */
 const maxSmallSlotBytes = 16 * KiB;
 /** Spare slabs beyond this make way when one of another size is needed. */

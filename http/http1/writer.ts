@@ -1,6 +1,6 @@
 import type { Writable } from "node:stream";
 import { noBody } from "../body.ts";
-import { release, retain } from "../buffers.ts";
+import { allocate, release, retain } from "../buffers.ts";
 import type { HeaderList } from "../headers.ts";
 import { reasonPhrase } from "../registry.ts";
 import { fieldValue, requestTarget, token } from "./syntax.ts";
@@ -39,6 +39,8 @@ function formatFields({ raw }: HeaderList): string {
 
 /** Up to this size, copying the pieces together costs less than handing them over one by one. */
 const maxJoinedBytes = 16 * 1024;
+/** Up to this size Node cuts a Buffer from its pool. Each larger one would wait for the collector. */
+const maxPooledBytes = 4 * 1024;
 let scratch = Buffer.allocUnsafeSlow(maxJoinedBytes);
 
 /** Writes the messages of one connection. A head waits for the first bytes of its body, so that they share a write. */
@@ -87,11 +89,12 @@ export class MessageWriter {
     const size = before.length + bytes.length + suffix.length;
     if (size > maxJoinedBytes) return this.#writeApart(before, bytes, suffix);
     const shared = this.#immediate && socket.writableLength === 0;
-    const joined = shared ? scratch.subarray(0, size) : Buffer.allocUnsafe(size);
+    const recycled = !shared && size >= maxPooledBytes;
+    const joined = shared ? scratch.subarray(0, size) : recycled ? allocate(size) : Buffer.allocUnsafe(size);
     if (before !== "") joined.write(before, 0, "latin1");
     joined.set(bytes, before.length);
     if (suffix !== "") joined.write(suffix, size - suffix.length, "latin1");
-    const more = socket.write(joined, this.onWritten);
+    const more = socket.write(joined, recycled ? this.#releasing(joined) : this.onWritten);
     if (shared && socket.writableLength > 0) {
       // The socket will read the rest later, so it keeps that Buffer.
       scratch = Buffer.allocUnsafeSlow(maxJoinedBytes);
@@ -105,13 +108,17 @@ export class MessageWriter {
     const kept = retain(bytes);
     socket.cork();
     if (before !== "") socket.write(before, "latin1");
-    socket.write(kept, () => {
-      release(kept);
-      this.onWritten?.();
-    });
+    socket.write(kept, this.#releasing(kept));
     if (after !== "") socket.write(after, "latin1", this.onWritten);
     socket.uncork();
     // A corked write asks for a pause by its size alone, though the kernel may since have taken it all.
     return socket.writableLength === 0 || !socket.writableNeedDrain;
+  }
+
+  #releasing(held: Buffer): () => void {
+    return () => {
+      release(held);
+      this.onWritten?.();
+    };
   }
 }

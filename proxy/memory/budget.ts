@@ -2,6 +2,8 @@ import type { Count } from "../metrics/metrics.ts";
 import type { Services } from "../options.ts";
 
 const shortShare = 0.75;
+/** Uploads are kept only in case of a retry, and each leaves as much garbage behind as it takes. */
+const uploadShare = 0.25;
 const logIntervalMs = 60_000;
 
 /**
@@ -10,6 +12,8 @@ const logIntervalMs = 60_000;
  */
 export class Budget {
   #used = 0;
+  /** The part of what is used that holds uploads. */
+  uploadBytes = 0;
   #quietUntil = 0;
   #unlogged = 0;
   readonly #refusals: Count;
@@ -29,6 +33,10 @@ export class Budget {
   /** Most of it is in use: buffer nothing that could be streamed, and read no faster than the other side takes. */
   get isShort(): boolean {
     return this.#used > this.limit * shortShare;
+  }
+
+  get hasRoomForUploads(): boolean {
+    return !this.isShort && this.uploadBytes <= this.limit * uploadShare;
   }
 
   /** Asks for room before bytes are kept. A refusal is counted and logged here, and nothing is to be released. */

@@ -15,6 +15,7 @@ import {
   temporaryDirectory,
 } from "../kit/index.ts";
 
+const isLinux = process.platform === "linux";
 const limit = (count) => ["--max-pending-per-endpoint", String(count)];
 const trigger = { "trigger-value": { "event-count": 1, "time-window-millsec": 60_000 } };
 const detaining = ({ endpoint }) => ({
@@ -26,6 +27,13 @@ const shed = {
   headers: { "retry-after": "1" },
   body: expect.stringContaining("max-pending-per-endpoint"),
 };
+
+async function commandWithFileLimit(files) {
+  const bin = join(await temporaryDirectory(), "stagecache");
+  const script = `#!/bin/sh\nulimit -n ${files}\nexec "${process.execPath}" "${root}/dist/cli/main.js" "$@"\n`;
+  await writeFile(bin, script, { mode: 0o755 });
+  return bin;
+}
 
 /** Holds back its answer to each path that begins with `/held`. */
 async function holdingOrigin(reply = {}) {
@@ -91,12 +99,13 @@ test("an open stream does not count as waiting, nor does a request whose client 
   await expect.poll(async () => (await edge.get("/")).status).toBe(200);
 });
 
-test("one Site sheds no other's requests, to the same endpoint or by filling the pod", async () => {
+test.runIf(isLinux)("one Site sheds no other's requests, to the same endpoint or by filling the pod", async () => {
   const [one, two] = [await holdingOrigin(), await holdingOrigin()];
   const config = hostIndex({ [host]: [sources(one, two)], "other.test": [sources(one)] });
-  const edge = await startEdge({ config, flags: ["--max-connections", "16"] });
-  await hold(edge, 12);
-  await expect.poll(() => [one.requests.length, two.requests.length]).toEqual([8, 4]);
+  const edge = await spawnProxy({ config, bin: await commandWithFileLimit(256) });
+  expect(await edge.metric("stagecache_client_connections_limit")).toBe(96);
+  await hold(edge, 72);
+  await expect.poll(() => [one.requests.length, two.requests.length]).toEqual([48, 24]);
   expect(await edge.get("/")).toMatchObject(shed);
   expect((await edge.get("/", { headers: { host: "other.test" } })).status).toBe(200);
 });
@@ -109,35 +118,29 @@ test("uploads past the budget are not kept for a retry, yet arrive whole, and gi
   const count = Math.ceil(budget / body.length) + 4;
   const answers = Array.from({ length: count }, () => edge.request("PUT", "/held", { body }));
   await expect.poll(() => origin.requests.filter((request) => request.body === body).length).toBe(count);
-  expect(await edge.metric("stagecache_in_flight_bytes")).toSatisfy((bytes) => bytes > 0 && bytes <= budget);
+  expect(await edge.metric("stagecache_in_flight_bytes")).toSatisfy((bytes) => bytes > 0 && bytes < budget / 3);
   expect(await edge.metric("stagecache_in_flight_refusals_total")).toBeGreaterThan(0);
   origin.answer();
   await Promise.all(answers);
   await expect.poll(() => edge.metric("stagecache_in_flight_bytes")).toBe(0);
 });
 
-test.runIf(process.platform === "linux")(
-  "with no descriptor left for an origin, a request gets 503 and the log says why",
-  async () => {
-    const bin = join(await temporaryDirectory(), "stagecache");
-    await writeFile(bin, `#!/bin/sh\nulimit -n 100\nexec "${process.execPath}" "${root}/dist/cli/main.js" "$@"\n`, {
-      mode: 0o755,
-    });
-    const origin = await holdingOrigin();
-    const proxy = await spawnProxy({ config: [sources(detaining(origin))], flags: ["--max-connections", "999"], bin });
-    const [address, port] = proxy.address.split(":");
-    const clients = Array.from({ length: 55 }, () => connect(Number(port), address).on("error", () => {}));
-    await expect.poll(() => proxy.metric("stagecache_client_connections")).toBe(clients.length);
-    for (const [at, client] of clients.entries()) client.write(`GET /held${at} HTTP/1.1\r\nHost: ${host}\r\n\r\n`);
+test.runIf(isLinux)("with no descriptor left for an origin, a request gets 503 and the log says why", async () => {
+  const bin = await commandWithFileLimit(100);
+  const origin = await holdingOrigin();
+  const proxy = await spawnProxy({ config: [sources(detaining(origin))], flags: ["--max-connections", "999"], bin });
+  const [address, port] = proxy.address.split(":");
+  const clients = Array.from({ length: 55 }, () => connect(Number(port), address).on("error", () => {}));
+  await expect.poll(() => proxy.metric("stagecache_client_connections")).toBe(clients.length);
+  for (const [at, client] of clients.entries()) client.write(`GET /held${at} HTTP/1.1\r\nHost: ${host}\r\n\r\n`);
 
-    const [first] = await Promise.any(clients.map((client) => once(client, "data")));
-    expect(String(first)).toMatch(/^HTTP\/1.1 503 .*Retry-After: 1/s);
-    await expect
-      .poll(() => proxy.logs)
-      .toContainEqual(expect.objectContaining({ cause: expect.stringContaining("out of file descriptors") }));
-    for (const client of clients) client.destroy();
-    await expect.poll(() => proxy.get("/")).toMatchObject({ status: 200 });
-    expect(await proxy.metric("stagecache_origin_attempts_total", { outcome: "overloaded" })).toBeGreaterThan(0);
-    expect(await proxy.metric("stagecache_endpoint_detentions_total")).toBe(0);
-  },
-);
+  const [first] = await Promise.any(clients.map((client) => once(client, "data")));
+  expect(String(first)).toMatch(/^HTTP\/1.1 503 .*Retry-After: 1/s);
+  await expect
+    .poll(() => proxy.logs)
+    .toContainEqual(expect.objectContaining({ cause: expect.stringContaining("out of file descriptors") }));
+  for (const client of clients) client.destroy();
+  await expect.poll(() => proxy.get("/")).toMatchObject({ status: 200 });
+  expect(await proxy.metric("stagecache_origin_attempts_total", { outcome: "overloaded" })).toBeGreaterThan(0);
+  expect(await proxy.metric("stagecache_endpoint_detentions_total")).toBe(0);
+});

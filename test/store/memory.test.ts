@@ -136,10 +136,10 @@ test("the few objects that a purge leaves are moved together, with their bytes i
   for (const path of all) shelf.save(path, path.padEnd(8 * KiB));
   const kept = all.filter((path) => path.startsWith("/kept"));
   const slabs = () => new Set(kept.map((path) => shelf.store.read(shelf.find(path)!, 0)!.buffer)).size;
-  expect(slabs()).toBeGreaterThan(200);
+  expect(slabs()).toBeGreaterThan(100);
 
   await shelf.purge("uri-prefix", "/purged");
 
-  await expect.poll(() => shelf.hit("/kept/0").then(slabs)).toBeLessThan(110);
+  await expect.poll(() => shelf.hit("/kept/0").then(slabs)).toBeLessThan(55);
   for (const path of kept) expect(await shelf.hit(path)).toBe(path.padEnd(8 * KiB));
 });

@@ -6,7 +6,7 @@ import { isRetired, release, retainWhole } from "../../../http/buffers.ts";
 export type Row = number;
 export const noRow: Row = 0;
 
-const pageBits = 11;
+const pageBits = 12;
 const pageRows = 1 << pageBits;
 const rowMask = pageRows - 1;
 const inUse = 1 << 30;

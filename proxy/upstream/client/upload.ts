@@ -1,4 +1,5 @@
 import type { BodySink, BodyStream } from "../../../http/body.ts";
+import { allocatedSize, release, retainWhole } from "../../../http/buffers.ts";
 import type { Cancellation } from "../../../io/cancellation.ts";
 import type { Budget } from "../../memory/budget.ts";
 
@@ -58,7 +59,9 @@ export class Upload implements BodySink {
 
   /** No attempt will need it again. What is left of it still goes to the transfer that has it. */
   stopKeeping(): void {
+    for (const chunk of this.#kept ?? []) release(chunk);
     this.budget.release(this.#reserved);
+    this.budget.uploadBytes -= this.#reserved;
     this.#reserved = 0;
     this.#kept = undefined;
   }
@@ -81,7 +84,7 @@ export class Upload implements BodySink {
 
   data(chunk: Buffer): void {
     this.bytes += chunk.length;
-    if (this.#kept && this.#reserve(chunk.length + chunkOverhead)) this.#kept.push(Buffer.from(chunk));
+    if (this.#kept && this.#reserve(allocatedSize(chunk.length) + chunkOverhead)) this.#kept.push(retainWhole(chunk));
     else this.stopKeeping();
     this.#sink?.data(chunk);
   }
@@ -99,11 +102,12 @@ export class Upload implements BodySink {
   #reserve(bytes: number): boolean {
     // What was on its way at `detach` must be kept, for the next attempt is already counting on it.
     if (this.#sink && this.bytes > maxKeptBytes) return false;
-    if (this.#sink && this.budget.isShort) {
+    if (this.#sink && !this.budget.hasRoomForUploads) {
       this.budget.countRefusal();
       return false;
     }
     this.budget.charge(bytes);
+    this.budget.uploadBytes += bytes;
     this.#reserved += bytes;
     return true;
   }
