@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
 export default defineConfig({
@@ -6,8 +7,8 @@ export default defineConfig({
     // Released buffers are overwritten, so that a missing `retain` fails a test. See http/buffers.ts.
     env: { STAGECACHE_CHECK_BUFFERS: "1" },
     globalSetup: "test/kit/build.ts",
-    // Tests mostly wait, so every core gets a worker.
-    maxWorkers: "100%",
+    // Tests mostly wait, so there are more workers than cores.
+    maxWorkers: availableParallelism() + 1,
     // Generous: tests wait for conditions, so a limit is only reached by a failure.
     testTimeout: 60_000,
     hookTimeout: 60_000,

@@ -3,6 +3,7 @@ import { setFlagsFromString } from "node:v8";
 
 const MiB = 1 << 20;
 const semiSpaceFlag = /--max[-_]semi[-_]space[-_]size/;
+const inheritedFile = /\/(dev|proc\/self)\/fd\//;
 
 /** Node has it from 22.15 on, and not on Windows. */
 type Execve = (file: string, args: readonly string[], env: NodeJS.ProcessEnv) => never;
@@ -24,8 +25,9 @@ function restartWithSemiSpace(mebibytes: number): void {
   const { execPath, execArgv, argv, env, platform } = process;
   const { execve } = process as { execve?: Execve };
   const isChosen = [...execArgv, env.NODE_OPTIONS ?? ""].some((flags) => semiSpaceFlag.test(flags));
-  // A parent's IPC channel would not survive, and the permission model forbids it.
-  if (!execve || platform !== "linux" || isChosen || process.send || process.permission) return;
+  // Descriptors other than stdio would not survive.
+  const needsDescriptors = process.send !== undefined || argv.some((argument) => inheritedFile.test(argument));
+  if (!execve || platform !== "linux" || isChosen || needsDescriptors || process.permission) return;
   const args = [process.argv0, `--max-semi-space-size=${mebibytes}`, ...execArgv, ...argv.slice(1)];
   // As in the image. Left to itself, glibc raises this threshold, and then keeps the memory of freed slabs.
   execve(execPath, args, { MALLOC_MMAP_THRESHOLD_: "131072", ...env });
