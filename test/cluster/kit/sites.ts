@@ -8,6 +8,7 @@ import { addressTowardsPods, proxies, proxiesServing } from "./release.ts";
 /** Lets pods reach an origin of the test's, and gives the endpoint that they must use. */
 export async function exposeToPods(origin: Origin) {
   const door = createServer((socket) => origin.server.emit("connection", socket));
+  origin.server.once("close", () => door.close());
   onTestFinished(() => void door.close());
   return formatAddress(await listen(door, { host: await addressTowardsPods(), port: 0 }));
 }

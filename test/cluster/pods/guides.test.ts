@@ -1,4 +1,4 @@
-import { beforeAll, expect, onTestFinished, test } from "vitest";
+import { beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { follow, steps } from "../../docs/guide.ts";
 import { kubectl } from "../kit/commands.ts";
 import { pods } from "../kit/release.ts";
@@ -15,7 +15,7 @@ beforeAll(async () => {
   // A reader's cluster has no pod that an earlier test has left ending, and that port-forward could pick.
   const ending = async () =>
     (await pods("app.kubernetes.io/component=proxy")).filter(({ metadata }) => metadata.deletionTimestamp);
-  await expect.poll(ending, { interval: 500 }).toEqual([]);
+  await vi.waitFor(async () => expect(await ending()).toEqual([]), { interval: 500, timeout: timeoutMs });
 });
 
 test("the guide to a sidecar works as printed", async () => {
