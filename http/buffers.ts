@@ -51,6 +51,21 @@ export function release(bytes: Buffer): void {
   slabOf(bytes)?.release(bytes);
 }
 
+/** A copy that is only lent, like a chunk. Whoever retains it pins no larger allocation. */
+export function lendCopy(bytes: Buffer): Buffer {
+  const copy = copyOf(bytes);
+  release(copy);
+  return copy;
+}
+
+/**
+ * For a holder that is about to release: if others hold the bytes too, it is told when they are recycled. False if there
+ * are no others, or if it has asked before.
+ */
+export function whenRecycled(bytes: Buffer, listener: () => void): boolean {
+  return slabOf(bytes)?.whenRecycled(bytes, listener) ?? false;
+}
+
 /** The memory that an allocation takes. There are eight size classes to each doubling. */
 export function allocatedSize(size: number): number {
   const step = size <= 256 ? 32 : 2 ** (28 - Math.clz32(size - 1));
@@ -91,6 +106,7 @@ class Slab {
   readonly slotBytes: number;
   /** For a slot in use, its holders. For a free one, zero or less: minus the next free slot, counted from the end. */
   readonly #holders: Int32Array;
+  #listeners: Map<number, () => void> | undefined = undefined;
   #firstFree = 0;
   used = 0;
   /** Its place in its class's list of open slabs, or -1. */
@@ -129,12 +145,22 @@ class Slab {
     else dropAfterThisTurn(this, slot);
   }
 
+  whenRecycled(bytes: Buffer, listener: () => void): boolean {
+    const slot = Math.floor(bytes.byteOffset / this.slotBytes);
+    if ((this.#holders[slot] as number) <= 1 || this.#listeners?.has(slot)) return false;
+    this.#listeners ??= new Map();
+    this.#listeners.set(slot, listener);
+    return true;
+  }
+
   drop(slot: number): void {
     if ((this.#holders[slot] as number) <= 0) {
       if (checking) throw new Error("a buffer was released more often than it was retained");
       return;
     }
     if (--(this.#holders[slot] as number) > 0) return;
+    this.#listeners?.get(slot)?.();
+    this.#listeners?.delete(slot);
     if (checking) new Uint8Array(this.memory, slot * this.slotBytes, this.slotBytes).fill(0xdb);
     this.#holders[slot] = this.#firstFree - this.sizeClass.slots;
     this.#firstFree = slot;
@@ -234,7 +260,7 @@ class Spares {
   take(size: number): SlabMemory {
     const spare = this.#bySize.get(size)?.pop();
     if (spare) this.bytes -= size;
-    else this.#free(Math.min(size, this.bytes - spareAllowance));
+    else this.free(Math.min(size, this.bytes - spareAllowance));
     this.#idleBytes = Math.min(this.#idleBytes, this.bytes);
     return spare ?? Buffer.allocUnsafeSlow(size).buffer;
   }
@@ -248,13 +274,13 @@ class Spares {
   }
 
   #trim(): void {
-    this.#free(Math.min(this.#idleBytes, maxTrimBytes));
+    this.free(Math.min(this.#idleBytes, maxTrimBytes));
     this.#idleBytes = this.bytes;
     if (this.bytes > 0) this.#timer?.refresh();
     else this.#timer = undefined;
   }
 
-  #free(bytes: number): void {
+  free(bytes: number): void {
     const goal = this.bytes - bytes;
     for (const [size, sameSize] of this.#bySize) {
       if (this.bytes <= goal) return;
@@ -269,6 +295,10 @@ const spares = new Spares();
 /** The bytes of empty slabs that are kept for reuse. */
 export function spareBytes(): number {
   return spares.bytes;
+}
+
+export function freeSpares(): void {
+  spares.free(spares.bytes);
 }
 
 /** Frees it now, not at the next major collection. Node 20 can only pass it to a young object, which soon dies. */

@@ -14,6 +14,7 @@ import type { Configuration } from "./config/configuration.ts";
 import { followConfiguration } from "./config/follow.ts";
 import { openListeners } from "./listener/listeners.ts";
 import { Budget } from "./memory/budget.ts";
+import { governMemory } from "./memory/governor.ts";
 import { planMemory } from "./memory/plan.ts";
 import { Metrics } from "./metrics/metrics.ts";
 import { RequestMetrics } from "./metrics/request-metrics.ts";
@@ -122,6 +123,7 @@ async function openParts(options: ProxyOptions, services: Services, closers: Clo
     services,
   );
   closers.add(store);
+  closers.add(governMemory(store, processLimits().memory, services));
   const sources = closers.add(new Sources(options, services));
   if (options.originCa !== undefined) {
     closers.add(await followAuthorities(options.originCa, (pem) => sources.trust(pem), services.log));

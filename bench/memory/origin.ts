@@ -24,7 +24,8 @@ export async function startOrigin(host = "127.0.0.1"): Promise<Origin> {
   });
   const endpoint = formatAddress(await listen(server, { host, port: 0 }));
   const answerHeld = (): void => {
-    for (const response of held) response.req.resume().once("end", () => response.end());
+    for (const response of held)
+      if (response.req.readableFlowing === null) response.req.resume().once("end", () => response.end());
   };
   return { endpoint, held, answerHeld };
 }

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import { setTimeout as pause } from "node:timers/promises";
+import { messageOf } from "../../io/errors.ts";
 import { type EdgeClient, flood, host, times } from "./client.ts";
 import type { EdgeOptions } from "./edge.ts";
 import { KiB, MiB, type Origin } from "./origin.ts";
@@ -31,9 +32,13 @@ export async function endure({ run, logged }: Overload, edge: EdgeClient, origin
   // Its own connection, so that the load's uploads do not take it.
   const bystander = edge.another();
   let isOver = false;
+  let lastHit = Date.now();
   const watch = async (): Promise<void> => {
     for (; !isOver; await pause(250)) {
-      await bystander.download(KiB, "popular");
+      await bystander.download(KiB, "popular").catch((error) => {
+        throw new Error(`a hit failed ${Date.now() - lastHit} ms after the last: ${messageOf(error)}`);
+      });
+      lastHit = Date.now();
       // With no descriptor left, the admin port can take no connection.
       if (!logged) await bystander.invalidate({ type: "uri", selectors: [`${edge.origin}/other`] });
     }

@@ -1,12 +1,13 @@
 // npm run bench:overload [-- FACTOR... --only PATTERN]
 // The loads of overload.ts against one pod with the chart's memory limit, at their usual size and at ten times that.
+import { setTimeout as pause } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { parseAddress } from "../../io/address.ts";
 import { messageOf } from "../../io/errors.ts";
 import { processLimits } from "../../io/limits.ts";
 import { apply, kubectl } from "../../test/cluster/kit/commands.ts";
 import { versionedSite } from "../../test/cluster/kit/manifests.ts";
-import { addressTowardsPods, inRelease, install, pods, proxies, token } from "../../test/cluster/kit/release.ts";
+import { addressTowardsPods, inRelease, install, proxies, token } from "../../test/cluster/kit/release.ts";
 import { EdgeClient } from "./client.ts";
 import { startOrigin } from "./origin.ts";
 import { endure, fillCache, overloads } from "./overload.ts";
@@ -28,9 +29,13 @@ await apply(versionedSite("edge", origin.endpoint).replace("stages: edge", `meta
 await kubectl("wait", "--for=jsonpath={.status.proxies.loaded}=1", "--timeout=60s", "site/edge");
 const edge = new EdgeClient(parseAddress(pod.address), pod.admin, await token());
 
-async function restarts(): Promise<number> {
-  const [{ status }] = await pods("app.kubernetes.io/component=proxy");
-  return status.containerStatuses[0].restartCount;
+/** It waits for a pod that is restarting, which Kubernetes reports only seconds later. */
+async function startTime(): Promise<number> {
+  for (const deadline = Date.now() + 120_000; Date.now() < deadline; await pause(1000)) {
+    const time = await edge.metric("process_start_time_seconds").catch(() => undefined);
+    if (time) return time;
+  }
+  throw new Error("the pod has not come back");
 }
 
 /** Since the last call. */
@@ -52,13 +57,12 @@ let met = true;
 for (const factor of factors) {
   for (const [name, overload] of Object.entries(overloads((count) => Math.min(count * factor, mostClients)))) {
     if (overload.options?.node || !new RegExp(values.only).test(name)) continue;
-    const before = await restarts();
+    const before = await startTime();
     const remark = await endure(overload, edge, origin).then(
       (outcome) => outcome.remark,
       (error) => `FAILED: ${messageOf(error)}`,
     );
-    await kubectl("wait", ...inRelease, "--for=condition=Ready", "--timeout=2m", `pod/${pod.name}`);
-    const fate = (await restarts()) > before ? "RESTARTED" : `peak RSS ${await peakMebibytes(pod.name)} MiB`;
+    const fate = (await startTime()) > before ? "RESTARTED" : `peak RSS ${await peakMebibytes(pod.name)} MiB`;
     console.log(`${name}: ${fate}${remark ? `; ${remark}` : ""}`);
     met &&= fate !== "RESTARTED" && !remark?.startsWith("FAILED");
   }

@@ -151,7 +151,7 @@ export class RequestHandler {
 /** Asks for the request's body where the client waits for that, or gives the reason to go without it. */
 function meetExpectation(request: ClientRequest): EdgeResponse | undefined {
   const { limits } = request.connection.context;
-  if (request.body && limits.isFull) return limits.refuse("memory");
+  if ((request.body || request.upgrade) && limits.isFull) return limits.refuse("memory");
   const expectation = request.httpVersion === "1.0" ? undefined : request.headers.get("expect");
   if (hasMember(expectation, "100-continue")) {
     if (request.body) request.inform({ status: 100, headers: HeaderList.empty });

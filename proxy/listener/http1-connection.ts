@@ -15,6 +15,8 @@ type Wait = "nothing" | "request" | "head" | "body" | "read" | "probe" | "close"
 
 const maxUnparsedBytes = 16 * 1024;
 const maxUnsentBytes = 16 * 1024;
+/** The most that Node reads from a socket at once. */
+const socketReadBytes = 64 * 1024;
 const lingerMs = 30_000;
 const probeMs = 250;
 /** No probe fits into a body without chunks. A client that closes in such a body has left, if this long brings no more. */
@@ -125,8 +127,10 @@ export class Http1Connection extends Connection implements RequestEvents {
     this.#unparsed = at === bytes.length || this.#closed ? noBody : at === 0 ? bytes : bytes.subarray(at);
     if (this.#inputEnded && !this.#request) this.#close(false);
     this.#advancing = false;
+    const heldBefore = this.#heldBytes;
     this.#throttle();
     this.#waitFor(this.#nextWait());
+    if (this.#heldBytes > heldBefore && this.context.limits.isOverfull) this.#shed();
   }
 
   #wantsInput(): boolean {
@@ -233,10 +237,21 @@ export class Http1Connection extends Connection implements RequestEvents {
     // A hit's bytes are the store's, which has counted them.
     const unsent = request?.cache === "hit" || socket.destroyed ? 0 : socket.writableLength;
     const unread = this.#unparsed.length + this.#parser.heldBytes + (request?.body?.heldBytes ?? 0);
-    const held = unsent + unread + (pause ? unread : 0); // a paused socket makes one more read
+    const stalled = request?.tunnel ? unsent > 0 || pause : request?.body?.isPaused && !request.received;
+    // A paused socket makes one more read, and the origin's socket holds one too.
+    const held = unsent + unread + (pause ? unread : 0) + (stalled ? socketReadBytes : 0);
     if (held !== this.#heldBytes) this.context.limits.hold(held - this.#heldBytes);
     this.#heldBytes = held;
     if (this.#socketClosed && !request) this.context.connections.delete(this);
+  }
+
+  /** Ends a stalled upload or WebSocket. Any other request holds little. */
+  #shed(): void {
+    const { limits } = this.context;
+    if (this.#request?.tunnel) {
+      limits.count("memory");
+      this.destroy();
+    } else if (this.#request?.body?.isFull && this.#request.status === 0) this.#refuse(limits.refuse("memory"));
   }
 
   #nextWait(): Wait {

@@ -58,6 +58,11 @@ export class ClientLimits {
     return this.#heldBytes > this.services.budget.limit;
   }
 
+  /** Those who were let in have stalled since, and hold so much more that some must go. */
+  get isOverfull(): boolean {
+    return this.#heldBytes > this.services.budget.limit * 1.5;
+  }
+
   /** Notes a change in the bytes that wait in a connection. */
   hold(change: number): void {
     this.#heldBytes += change;

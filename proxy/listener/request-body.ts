@@ -21,6 +21,10 @@ export class RequestBody implements BodyStream {
     return this.heldBytes >= readAheadBytes;
   }
 
+  get isPaused(): boolean {
+    return this.#paused;
+  }
+
   get isArriving(): boolean {
     return this.#outcome === undefined;
   }

@@ -1,6 +1,6 @@
 import { getHeapStatistics } from "node:v8";
 import { LRUCache } from "lru-cache";
-import { allocatedSize, fragmentedBytes, retireSparseSlabs } from "../../http/buffers.ts";
+import { allocatedSize, fragmentedBytes, retireSparseSlabs, whenRecycled } from "../../http/buffers.ts";
 import type { Background } from "./background.ts";
 import { ObjectIndex } from "./index/objects.ts";
 import { PartIndex } from "./index/parts.ts";
@@ -13,6 +13,9 @@ const MiB = 1 << 20;
 const parsedShare = 1 / 16;
 /** They are all that the store keeps on V8's heap, so this bounds the time of a collection. */
 const maxParsedBytes = 32 * MiB;
+/** A smaller body is copied as it is sent. */
+const smallestPinned = 16 * 1024;
+const smallestQueue = 64 * 1024;
 
 /** The memory tier: what it holds, what that costs, and what should go first. */
 export class Memory {
@@ -23,6 +26,10 @@ export class Memory {
   /** The cost of all objects, and of their bodies in memory. */
   #storedBytes = 0;
   #reservedBytes = 0;
+  /** Bodies that have left the store, but that a slow client or a disk write still holds. */
+  #pinnedBytes = 0;
+  /** The part of the limit that the memory governor has taken away. */
+  #withheldBytes = 0;
   readonly #fixedBytes: number;
   #compacting = false;
 
@@ -42,11 +49,24 @@ export class Memory {
   }
 
   get bytes(): number {
-    return this.#fixedBytes + this.#storedBytes + this.#reservedBytes + this.parsed.calculatedSize;
+    return this.#fixedBytes + this.#storedBytes + this.#reservedBytes + this.#pinnedBytes + this.parsed.calculatedSize;
+  }
+
+  get isMuchPinned(): boolean {
+    return this.#pinnedBytes > this.limit / 4;
   }
 
   isOverfull(): boolean {
-    return this.bytes > this.limit;
+    // What is pinned or withheld comes back, so it costs neither the disk its index nor a new head its place.
+    if (this.queues.bytes <= smallestQueue) return this.bytes - this.#pinnedBytes > this.limit;
+    return this.bytes > this.limit - this.#withheldBytes;
+  }
+
+  /** An eighth of the limit is left for bodies, so that the most popular are still hits. */
+  shrinkBy(bytes: number): number {
+    const allowed = this.bytes - Math.min(bytes, this.queues.bytes - this.limit / 8);
+    this.#withheldBytes = Math.max(0, Math.floor(this.limit - allowed));
+    return this.#withheldBytes;
   }
 
   /** Whether the index of what is on disk alone, which no eviction from memory shrinks, is past its share. */
@@ -81,14 +101,16 @@ export class Memory {
 
   /** Holds a part that was read from disk, if there is room or it was read a short while ago too. */
   offer(part: Row, bytes: Buffer): void {
-    const hasRoom = this.bytes + allocatedSize(bytes.length) <= this.limit;
+    const hasRoom = this.bytes + allocatedSize(bytes.length) <= this.limit - this.#withheldBytes;
     if (hasRoom || this.queues.has(part) || this.queues.isGhost(part)) this.hold(part, bytes);
     else this.queues.addGhost(part);
   }
 
   drop(part: Row): void {
     this.queues.delete(part);
-    this.#count(part, -allocatedSize(this.parts.bytes.length.get(part)));
+    const size = allocatedSize(this.parts.bytes.length.get(part));
+    this.#count(part, -size);
+    if (size >= smallestPinned) this.#countWhilePinned(this.parts.bytes.get(part) as Buffer, size);
     this.parts.bytes.delete(part);
   }
 
@@ -113,6 +135,13 @@ export class Memory {
     void Promise.all([records, bodies]).then(() => {
       this.#compacting = false;
     });
+  }
+
+  #countWhilePinned(bytes: Buffer, size: number): void {
+    const uncount = (): void => {
+      this.#pinnedBytes -= size;
+    };
+    if (whenRecycled(bytes, uncount)) this.#pinnedBytes += size;
   }
 
   /** An estimate of what V8 spends. */

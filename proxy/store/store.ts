@@ -98,6 +98,13 @@ export interface Store<Metadata = unknown, Derived = unknown> extends Invalidata
   /** Charges bytes in flight to the budget and to the memory, and evicts for them. False past half of the memory. */
   reserve(bytes: number): boolean;
   release(bytes: number): void;
+  /** A slow client should keep no slice alive. */
+  readonly isShort: boolean;
+  /**
+   * Lowers the memory's limit to so much less than it holds now. A negative number lets it grow, up to its own limit.
+   * Gives how much of that is withheld.
+   */
+  shrinkBy(bytes: number): number;
   /** The most bytes of bodies that it can hold. */
   readonly capacity: number;
 

@@ -168,6 +168,16 @@ export class TieredStore<Metadata, Derived> implements Store<Metadata, Derived> 
     this.budget.release(bytes);
   }
 
+  get isShort(): boolean {
+    return this.budget.isShort || this.#memory.isMuchPinned;
+  }
+
+  shrinkBy(bytes: number): number {
+    const withheld = this.#memory.shrinkBy(bytes);
+    if (withheld > 0) this.tiers.makeRoom();
+    return withheld;
+  }
+
   async invalidate(invalidation: Invalidation): Promise<number[]> {
     const counts = await this.invalidator.apply(invalidation, invalidation.purge ? "purge" : "mark");
     await this.tiers.disk?.commit({ scrub: invalidation.purge });

@@ -40,9 +40,16 @@ test.each([
   expect((await openShelf({ directory, loadTimeoutMs })).stateAtOpening).toBe(state);
 });
 
-test("what the memory has evicted is read from disk", async () => {
+/** A store that has written ten times its memory to disk. Until a body is written, it counts against the memory. */
+async function openOverflowed() {
   const shelf = await openShelf({ directory: await temporaryDirectory(), memoryBytes: MiB });
   for (let index = 0; index < 100; index++) shelf.save(`/${index}`, bodyOf(index, 100 * KiB));
+  await expect.poll(() => shelf.store.statistics().memory.bytes).toBeLessThan(200 * KiB);
+  return shelf;
+}
+
+test("what the memory has evicted is read from disk", async () => {
+  const shelf = await openOverflowed();
   expect(shelf.store.read(shelf.find("/0")!, 0)).toBeUndefined();
 
   for (let index = 0; index < 100; index++) expect(await shelf.hit(`/${index}`)).toBe(bodyOf(index, 100 * KiB));
@@ -50,8 +57,8 @@ test("what the memory has evicted is read from disk", async () => {
 });
 
 test("a full memory takes an object back from disk at its second read, not its first", async () => {
-  const shelf = await openShelf({ directory: await temporaryDirectory(), memoryBytes: MiB });
-  for (let index = 0; index < 100; index++) shelf.save(`/${index}`, bodyOf(index, 100 * KiB));
+  const shelf = await openOverflowed();
+  for (let index = 10; index < 30; index++) await shelf.hit(`/${index}`);
   const inMemory = () => shelf.store.read(shelf.find("/0")!, 0) !== undefined;
 
   await shelf.hit("/0");

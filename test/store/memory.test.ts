@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { allocate, release, retain } from "../../http/buffers.ts";
+import { temporaryDirectory } from "../kit/files.ts";
 import { described, KiB, MiB, openShelf, origin } from "./shelf.ts";
 
 const paths = (prefix: string, count: number) => Array.from({ length: count }, (_, index) => `${prefix}${index}`);
@@ -105,6 +107,31 @@ test("reserved bytes displace objects, up to half of the memory", async () => {
   expect(store.statistics().objects).toBeLessThanOrEqual(5);
   store.release(500 * KiB);
   expect(store.reserve(100 * KiB)).toBe(true);
+});
+
+test("bodies that slow clients hold count against the memory until they let go", async () => {
+  const { store, save } = await openShelf({ memoryBytes: MiB });
+  const inMemory = (path, size) => store.read(save(path, Buffer.alloc(size))!, 0);
+  const held = paths("/", 20).map((path) => {
+    const bytes = inMemory(path, 128 * KiB);
+    return bytes && retain(bytes);
+  });
+  expect(held.filter(Boolean).length).toBeLessThanOrEqual(8);
+  for (const bytes of held) if (bytes) release(bytes);
+  await expect.poll(() => inMemory("/later", 400 * KiB)).toHaveLength(400 * KiB);
+});
+
+test("bodies that are held past the limit of the memory cost the disk nothing", async () => {
+  const disk = { directory: await temporaryDirectory(), diskBytes: 64 * MiB };
+  const { store, save, hit } = await openShelf({ memoryBytes: MiB, ...disk });
+  const held = paths("/", 20).map((path) => {
+    const bytes = allocate(128 * KiB).fill(path);
+    store.put(save(path)!, 1, bytes);
+    return bytes;
+  });
+  expect(store.statistics().objects).toBe(20);
+  expect(await hit("/0")).toBe("/0");
+  for (const bytes of held) release(bytes);
 });
 
 test("a Site that goes takes its objects along, but not one that has yet to be loaded", async () => {

@@ -1,5 +1,5 @@
 import type { BodySink, BodyStream } from "../../../http/body.ts";
-import { release, retain } from "../../../http/buffers.ts";
+import { beginTurn, lendCopy, release, retain } from "../../../http/buffers.ts";
 import { type ByteRange, endless } from "../../../http/ranges.ts";
 import type { CachedObject } from "../object.ts";
 import type { KeyedRequest } from "../request.ts";
@@ -35,7 +35,7 @@ export class BodyReader implements BodyStream, FillReader {
   #hasWarned = false;
   /** It has met a fill that is for it alone, whose bytes a peer must not keep either. */
   #isPersonal = false;
-  /** The budget had no room for a slice from disk. From then on it sends copies, and keeps no slice while it waits. */
+  /** Memory has been short. From then on it sends copies, and keeps no slice while it waits. */
   #overBudget = false;
 
   constructor(
@@ -98,7 +98,19 @@ export class BodyReader implements BodyStream, FillReader {
   progressed(): void {
     if (this.#busy || this.#inherited) return;
     this.#busy = true;
-    let step: boolean | Promise<void> = true;
+    this.#overBudget ||= this.#body.isSentInCopies;
+    if (!this.#overBudget) this.#run();
+    else {
+      // In a turn of its own, or the copies of all who share a read from disk would be alive at once.
+      setImmediate(() => {
+        beginTurn();
+        this.#run();
+      });
+    }
+  }
+
+  #run(): void {
+    let step: boolean | Promise<void> = !this.#inherited;
     while (step === true && this.#sink && !this.closed) step = this.#step();
     if (step instanceof Promise) return;
     this.#busy = false;
@@ -121,7 +133,7 @@ export class BodyReader implements BodyStream, FillReader {
     if (!sink || this.#position > arrived.length || this.#end < endless) return undefined;
     this.#inherited = source;
     // A copy, since a view would keep the slice's whole room alive.
-    if (this.#position < arrived.length) sink.data(Buffer.from(arrived.subarray(this.#position)));
+    if (this.#position < arrived.length) sink.data(lendCopy(arrived.subarray(this.#position)));
     if (this.#paused) source.pause();
     return sink;
   }
@@ -158,7 +170,7 @@ export class BodyReader implements BodyStream, FillReader {
   }
 
   #pieceOf(slice: Buffer, offset: number): Buffer {
-    if (this.#overBudget) return Buffer.from(slice.subarray(offset, offset + copiedPiece));
+    if (this.#overBudget) return lendCopy(slice.subarray(offset, offset + copiedPiece));
     return slice.subarray(offset, offset + largestPiece);
   }
 

@@ -135,6 +135,11 @@ export class SlicedBody {
     };
   }
 
+  /** Whether memory is too short for a reader to keep a stored slice while it waits. */
+  get isSentInCopies(): boolean {
+    return this.cache.store.isShort && this.stored !== undefined && (this.length ?? 0) > this.sliceSize;
+  }
+
   /** Whether there was room for a slice that was given to `count`. */
   isCounted(slice: Buffer): boolean {
     return this.#held?.get(slice)?.counted === true;
