@@ -32,28 +32,37 @@ export async function endure({ run, logged }: Overload, edge: EdgeClient, origin
   // Its own connection, so that the load's uploads do not take it.
   const bystander = edge.another();
   let isOver = false;
-  let lastHit = Date.now();
-  const watch = async (): Promise<void> => {
-    for (; !isOver; await pause(250)) {
-      await bystander.download(KiB, "popular").catch((error) => {
-        throw new Error(`a hit failed ${Date.now() - lastHit} ms after the last: ${messageOf(error)}`);
+  /** Gives the slowest answer, in milliseconds. */
+  const repeat = async (what: string, ask: () => Promise<void>): Promise<number> => {
+    let slowest = 0;
+    for (let answered = Date.now(); !isOver; await pause(250)) {
+      const asked = Date.now();
+      await ask().catch((error) => {
+        throw new Error(`${what} failed ${Date.now() - answered} ms after the last: ${messageOf(error)}`);
       });
-      lastHit = Date.now();
-      // With no descriptor left, the admin port can take no connection.
-      if (!logged) await bystander.invalidate({ type: "uri", selectors: [`${edge.origin}/other`] });
+      answered = Date.now();
+      slowest = Math.max(slowest, answered - asked);
     }
+    return slowest;
   };
   await bystander.download(KiB, "popular");
   const load = run(edge, origin).finally(() => {
     isOver = true;
     for (const response of origin.held) response.destroy();
   });
-  const [outcome] = await Promise.all([load, watch()]);
+  const [outcome, slowestHit, slowestInvalidation] = await Promise.all([
+    load,
+    repeat("a hit", () => bystander.download(KiB, "popular")),
+    // With no descriptor left, the admin port can take no connection.
+    !logged &&
+      repeat("an invalidation", () => bystander.invalidate({ type: "uri", selectors: [`${edge.origin}/other`] })),
+  ]);
   edge.closeConnections();
   await pause(2000);
   await bystander.download(MiB, `afterwards-${Date.now()}`);
   bystander.closeConnections();
-  return outcome;
+  const slowest = `slowest hit ${slowestHit} ms${slowestInvalidation ? `, invalidation ${slowestInvalidation} ms` : ""}`;
+  return { met: outcome.met, remark: outcome.remark ? `${outcome.remark}; ${slowest}` : slowest };
 }
 
 /** Opens connections, a few at a time so that the backlog of the listening socket holds them, and sends a text on each. */
