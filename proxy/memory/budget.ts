@@ -1,9 +1,11 @@
 import type { Count } from "../metrics/metrics.ts";
 import type { Services } from "../options.ts";
+import { Overdraft } from "./overdraft.ts";
 
 const shortShare = 0.75;
 /** Uploads are kept only in case of a retry, and each leaves as much garbage behind as it takes. */
 const uploadShare = 0.25;
+const overdraftShare = 0.25;
 const logIntervalMs = 60_000;
 
 /**
@@ -14,6 +16,7 @@ export class Budget {
   #used = 0;
   /** The part of what is used that holds uploads. */
   uploadBytes = 0;
+  readonly overdraft: Overdraft;
   #quietUntil = 0;
   #unlogged = 0;
   readonly #refusals: Count;
@@ -22,6 +25,7 @@ export class Budget {
     readonly limit: number,
     private readonly services: Omit<Services, "budget">,
   ) {
+    this.overdraft = new Overdraft(limit * overdraftShare);
     const { metrics } = services;
     metrics.gauge("stagecache_in_flight_bytes", "Bytes held for requests under way.", [], () => [[{}, this.#used]]);
     metrics.gauge("stagecache_in_flight_limit_bytes", "The budget for those bytes.", [], () => [[{}, limit]]);
@@ -57,6 +61,7 @@ export class Budget {
   /** Ends a `reserve` that was granted, or a `charge`. */
   release(bytes: number): void {
     this.#used -= bytes;
+    this.overdraft.wake();
   }
 
   /** For a holder that has a narrower limit of its own within the budget. */

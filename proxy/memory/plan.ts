@@ -28,7 +28,7 @@ export async function planMemory(
   containerLimit: number | undefined,
   log: Log,
 ): Promise<MemoryPlan> {
-  if (containerLimit === undefined) return { cache: cacheMemory, inFlight: Math.max(32 * MiB, cacheMemory / 2) };
+  if (containerLimit === undefined) return planWithin(containerMemoryFor(cacheMemory), cacheMemory);
   // The old databases stay in memory while their replacements are read.
   const geoipBytes = 2 * (await sizeOfFiles(geoip?.split(",") ?? []));
   const available = Math.max(1, containerLimit - geoipBytes);
@@ -39,6 +39,10 @@ export async function planMemory(
       "--cache-memory does not fit the container's memory limit, and is capped",
     );
   }
+  return planWithin(available, cache);
+}
+
+function planWithin(available: number, cache: number): MemoryPlan {
   // The other half of what is left is for connections, and for garbage that waits to be collected.
   return { cache, inFlight: Math.max(16 * MiB, Math.floor((available - cache - 96 * MiB) / 2)) };
 }

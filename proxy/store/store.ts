@@ -1,4 +1,5 @@
 import type { ResponseHead } from "../../http/message.ts";
+import type { Overdraft } from "../memory/overdraft.ts";
 import type { Invalidatable } from "./invalidation.ts";
 
 export interface StoreOptions {
@@ -98,6 +99,8 @@ export interface Store<Metadata = unknown, Derived = unknown> extends Invalidata
   /** Charges bytes in flight to the budget and to the memory, and evicts for them. False past half of the memory. */
   reserve(bytes: number): boolean;
   release(bytes: number): void;
+  /** For a slice that `reserve` has no room for, but that a client needs. */
+  readonly overdraft: Overdraft;
   /** A slow client should keep no slice alive. */
   readonly isShort: boolean;
   /**

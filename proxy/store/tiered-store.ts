@@ -1,5 +1,6 @@
 import { randomInt } from "node:crypto";
 import type { Budget } from "../memory/budget.ts";
+import type { Overdraft } from "../memory/overdraft.ts";
 import type { History } from "./events/history.ts";
 import type { Invalidator } from "./events/invalidator.ts";
 import { type ObjectIndex, unmarked } from "./index/objects.ts";
@@ -166,6 +167,10 @@ export class TieredStore<Metadata, Derived> implements Store<Metadata, Derived> 
   release(bytes: number): void {
     this.#memory.release(bytes);
     this.budget.release(bytes);
+  }
+
+  get overdraft(): Overdraft {
+    return this.budget.overdraft;
   }
 
   get isShort(): boolean {

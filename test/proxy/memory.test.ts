@@ -1,5 +1,6 @@
+import { finished } from "node:stream/promises";
 import { describe, expect, test } from "vitest";
-import { sources, spawnProxy, startOrigin } from "../kit/index.ts";
+import { sources, spawnProxy, startEdge, startOrigin } from "../kit/index.ts";
 import { dial, head, statusesOf } from "./wire.ts";
 
 const MiB = 1 << 20;
@@ -61,4 +62,39 @@ describe.runIf(process.platform === "linux")("in a container", () => {
     for (const client of clients) client.destroy();
     await expect.poll(() => proxy.metric("stagecache_in_flight_bytes")).toBe(0);
   });
+});
+
+test("downloads that go on together while the budget is used up take turns, and each gets its own bytes", async () => {
+  const [count, slice] = [40, MiB];
+  const bodyOf = (at: number) => Buffer.alloc(2 * slice, `${at},`);
+  const held = new Map();
+  const origin = await startOrigin(({ url }, response) => {
+    response.writeHead(200, { "cache-control": "max-age=600", etag: `"${url}"`, "content-length": 2 * slice });
+    response.write(bodyOf(Number(url.slice(1))).subarray(0, slice));
+    held.set(Number(url.slice(1)), response);
+  });
+  const edge = await startEdge({ config: sources(origin), flags: ["--cache-memory", "16Mi"] });
+  const budget = await edge.metric("stagecache_in_flight_limit_bytes");
+  const downloads = [];
+  // One after another, so that each finds room for its first slice.
+  for (let at = 0; at < count; at++) {
+    const response = await edge.open(`/${at}`);
+    const chunks = [];
+    const length = () => chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+    response.on("data", (chunk) => chunks.push(chunk));
+    downloads.push({ length, whole: finished(response).then(() => Buffer.concat(chunks)) });
+    await expect.poll(length, { interval: 5 }).toBe(slice);
+  }
+
+  for (const [at, response] of held) response.write(bodyOf(at).subarray(slice, slice + 1));
+
+  const served = () => downloads.filter(({ length }) => length() > slice).length;
+  const room = (8 * MiB + budget / 4) / slice + 1;
+  await expect.poll(() => edge.metric("stagecache_in_flight_refusals_total")).toBeGreaterThanOrEqual(count - 8);
+  await expect.poll(served).toBeGreaterThan(8);
+  expect(served()).toBeLessThanOrEqual(room);
+
+  for (const [at, response] of held) response.end(bodyOf(at).subarray(slice + 1));
+  for (const [at, { whole }] of downloads.entries()) expect((await whole).equals(bodyOf(at))).toBe(true);
+  await expect.poll(() => edge.metric("stagecache_in_flight_bytes")).toBe(0);
 });

@@ -15,8 +15,8 @@ function recordedLog() {
 }
 
 test.each([
-  { asked: 256, container: undefined, cache: 256, inFlight: 128, warnings: 0 },
-  { asked: 16, container: undefined, cache: 16, inFlight: 32, warnings: 0 },
+  { asked: 256, container: undefined, cache: 256, inFlight: 70, warnings: 0 },
+  { asked: 16, container: undefined, cache: 16, inFlight: 34, warnings: 0 },
   { asked: 256, container: 512, cache: 256, inFlight: 80, warnings: 0 },
   { asked: 1024, container: 512, cache: 271, inFlight: 73, warnings: 1 },
   { asked: 64, container: 128, cache: 16, inFlight: 16, warnings: 1 },

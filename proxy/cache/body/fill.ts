@@ -58,7 +58,7 @@ export class Fill implements BodySink {
     private readonly body: SlicedBody,
     private readonly store: CacheStore,
   ) {
-    this.#slice = new SliceBuffer(store);
+    this.#slice = new SliceBuffer(store, () => this.#drain());
     this.index = range.start / body.sliceSize;
     waiters.onEmpty = () => this.#onEmpty();
     waiters.cancellation.onCancel(() => this.finish("abandoned"));
@@ -80,7 +80,7 @@ export class Fill implements BodySink {
     this.range = range;
     this.index = range.start / this.body.sliceSize;
     if (this.ended) source.cancel();
-    else this.#makeRoom();
+    else this.#slice.reserve(this.#roomNeeded);
     this.#drain();
     this.#tellReaders();
   }
@@ -183,7 +183,7 @@ export class Fill implements BodySink {
     const isWorthKeeping =
       this.started && this.body.isKept && !this.onlyFor && (this.range.length !== Infinity || this.#readsAhead);
     if (this.#heir) this.waiters.cancellation.cancel();
-    else if (isWorthKeeping && !this.ended) this.#runOn();
+    else if (isWorthKeeping && !this.ended && !this.store.isShort) this.#runOn();
     else this.finish("abandoned");
   }
 
@@ -199,17 +199,21 @@ export class Fill implements BodySink {
     this.#drain();
   }
 
+  get #goesOn(): boolean {
+    return this.index <= this.#wanted && !this.#slice.isWaiting;
+  }
+
   /** Takes what is wanted of the backlog, and then lets the source flow or holds it up. */
   #drain(): void {
     if (this.#pouring) return;
-    while (this.#backlog.length > 0 && this.index <= this.#wanted) {
+    while (this.#backlog.length > 0 && this.#goesOn) {
       const held = this.#backlog.shift() as Buffer;
       const rest = this.#pour(held);
       if (rest.length > 0 && !this.ended) this.#backlog.unshift(rest);
       else release(held);
     }
     if (!this.#source || this.ended) return;
-    const isWanted = this.index <= this.#wanted;
+    const isWanted = this.#goesOn;
     if (this.#flow === "over" && this.#backlog.length === 0) this.#complete();
     else if (!isWanted && this.#linger && this.waiters.count === 0) this.finish("abandoned");
     else this.#pace(this.#source, isWanted);
@@ -225,14 +229,13 @@ export class Fill implements BodySink {
     else source.resume();
   }
 
-  /** Gives back the part of a chunk that belongs to a slice which nobody wants yet. */
+  /** Gives back the part of a chunk that belongs to a slice which nobody wants yet, or which has no room. */
   #pour(chunk: Buffer): Buffer {
     const { sliceSize } = this.body;
     let rest = chunk;
     if (this.position + chunk.length > this.range.end) this.finish("failed");
     this.#pouring = true;
-    while (rest.length > 0 && this.index <= this.#wanted && !this.ended) {
-      this.#makeRoom();
+    while (rest.length > 0 && this.#goesOn && !this.ended && this.#slice.expect(this.#roomNeeded)) {
       rest = this.#slice.append(rest, sliceSize);
       // The last slice waits for the end of the stream, which alone shows that the body is whole.
       if (this.#slice.size === sliceSize && this.position < this.range.end) this.#completeSlice(false);
@@ -244,10 +247,10 @@ export class Fill implements BodySink {
   }
 
   /** A slice gets all its room at once, but for the first of a body of unknown length, which is often small. */
-  #makeRoom(): void {
+  get #roomNeeded(): number {
     const { sliceSize } = this.body;
-    if (this.range.length === Infinity && this.index === 0) return;
-    this.#slice.expect(Math.min(sliceSize, this.range.end - this.index * sliceSize));
+    if (this.range.length === Infinity && this.index === 0 && !this.#slice.overdrawn) return 0;
+    return Math.min(sliceSize, this.range.end - this.index * sliceSize);
   }
 
   /** A body of unknown length was taken in on trust. If it proves too large for the memory, a lone client gets it unstored. */
