@@ -1,5 +1,5 @@
 // npm run bench:overload [-- FACTOR... --only PATTERN]
-// The loads of overload.ts against one pod with the chart's memory limit, at their usual size and at ten times that.
+// The loads of overload.ts against one pod with the chart's memory limit, at each FACTOR times their usual size.
 import { setTimeout as pause } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { parseAddress } from "../../io/address.ts";
@@ -16,7 +16,7 @@ const { values, positionals } = parseArgs({
   options: { only: { type: "string", default: "" } },
   allowPositionals: true,
 });
-const factors = positionals.length > 0 ? positionals.map(Number) : [1, 10];
+const factors = positionals.length > 0 ? positionals.map(Number) : [1];
 // This process holds both ends of each request: the client's and the origin's.
 const mostClients = Math.floor(((processLimits().files ?? 65_536) - 1000) / 2);
 
