@@ -1,5 +1,6 @@
 import type { HeaderList } from "../../http/headers.ts";
 import { type RequestHead, targetOf } from "../../http/message.ts";
+import { withoutCmcd } from "../../http/streaming.ts";
 import { parseTarget } from "../../http/uri.ts";
 
 /** Where a Site's requests may carry a token. `segment` is Qwilt's `/name=TOKEN/…`, and `path` is `;name=TOKEN`. */
@@ -92,6 +93,18 @@ function cutFromReferer(headers: HeaderList, locations: readonly TokenLocation[]
   if (field === undefined || !mentionsAny(field, locations)) return headers;
   const bare = withoutTokens(field, locations);
   return bare === field ? headers : headers.set("Referer", bare);
+}
+
+/** A player names its next object in CMCD (`nor`), token and all. Prefetch needs that, and an origin must not have it. */
+export function withoutSignedCmcd(request: RequestHead, locations: readonly TokenLocation[]): RequestHead {
+  if (locations.length === 0) return request;
+  // The URI is percent-encoded in CMCD's first version, and once more in a query.
+  const isSigned = (text = ""): boolean => {
+    const plain = text.replace(/%(?:25)?3d/gi, "=");
+    return locations.some(({ name }) => plain.includes(`${name}=`));
+  };
+  const headers = request.headers.filter((name) => !name.startsWith("cmcd-") || !isSigned(request.headers.get(name)));
+  return { ...(isSigned(request.query) ? withoutCmcd(request) : request), headers };
 }
 
 /** An absolute URI with its tokens cut out. */

@@ -1,5 +1,6 @@
 import { type RequestHead, type ResponseHead, uriOf } from "../../http/message.ts";
 import type { Exchange } from "../../metadata/exchange.ts";
+import { withoutSignedCmcd } from "../../metadata/signing/tokens.ts";
 import { originRequestStage, originResponseStage } from "../../metadata/stages/run.ts";
 import { offerOriginAssist } from "../prefetch/origin-assist.ts";
 import { forwarded, withLoopGuard } from "./forwarding.ts";
@@ -16,7 +17,8 @@ export class Origin implements Upstream {
     private readonly cdnId: string,
   ) {}
 
-  async fetch(exchange: Exchange, request: RequestHead, downstream: Downstream): Promise<UpstreamResult> {
+  async fetch(exchange: Exchange, asked: RequestHead, downstream: Downstream): Promise<UpstreamResult> {
+    const request = withoutSignedCmcd(asked, exchange.route.site.tokenLocations);
     const outbound = exchange.towardsOrigin(offerOriginAssist(forwarded(request, exchange), exchange));
     const synthetic = originRequestStage(outbound);
     if (synthetic) return { kind: "final", response: synthetic };

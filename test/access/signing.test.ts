@@ -180,6 +180,23 @@ test("viewers share one object, each hit is checked, and no token reaches the or
   expect(await edge.get(withToken("/a", second))).toMatchObject({ cache: "miss" });
 });
 
+test("CMCD that names the next object by a signed URL does not reach the origin, and other CMCD does", async () => {
+  const { edge, origin } = await signingEdge();
+  const token = await sign(everything);
+  const next = withToken("next.ts", token);
+  const versions = [`nor="${encodeURIComponent(next)}"`, `nor=("${next}"),v=2`];
+  for (const [at, cmcd] of versions.entries()) {
+    await edge.get(withToken(`/${at}`, token), { headers: { "cmcd-request": cmcd, "cmcd-session": 'sid="a"' } });
+    await edge.request("POST", withToken(`/${at}?q&CMCD=${encodeURIComponent(cmcd)}`, token));
+  }
+  await edge.get(withToken("/plain", token), { headers: { "cmcd-request": 'nor="next.ts"' } });
+
+  expect(JSON.stringify(origin.requests.map(({ url, headers }) => [url, headers]))).not.toContain(token);
+  expect(origin.requests.map(({ url }) => url)).toEqual(["/0", "/0?q", "/1", "/1?q", "/plain"]);
+  expect(origin.requests[0].headers["cmcd-session"]).toBe('sid="a"');
+  expect(origin.requests[4].headers["cmcd-request"]).toBe('nor="next.ts"');
+});
+
 test("no token is in the access log", async () => {
   const secrets = await temporaryDirectory({ "signing/keys": JSON.stringify({ keys: [key] }) });
   const config = [sources(await startOrigin()), signing()];
