@@ -1,6 +1,14 @@
 import { finished, Readable } from "node:stream";
 import { release, retain } from "./buffers.ts";
 
+/**
+ * What a body's head did not say of the bytes from here on.
+ * - `validators-changed`: they come from a server that has the same bytes so far, under other validators. The body will
+ *   be whole, but perhaps not the version that its head names, so it must not be kept under that head.
+ * - `personal`: the origin gave them to this request alone, so they must be neither kept nor shared.
+ */
+export type BodyNotice = "validators-changed" | "personal";
+
 /** Takes the bytes of a body, and then `end` or `fail`. */
 export interface BodySink {
   /** The chunk is lent until the call returns. To keep it longer, copy it or `retain` it (see buffers.ts). */
@@ -8,11 +16,7 @@ export interface BodySink {
   end(): void;
   /** The body was cut short. */
   fail(error: Error): void;
-  /**
-   * The rest comes from a server that has the same bytes so far, under other validators. The body will be whole, but
-   * perhaps not the version that its head names, so it must not be kept under that head.
-   */
-  validatorsChanged?(): void;
+  notify?(notice: BodyNotice): void;
 }
 
 /** The one way in which bytes move. Whoever holds a stream either starts it or cancels it. */
@@ -86,7 +90,7 @@ export class ReadableBody implements BodyStream {
 }
 
 /** For a Node library that takes a stream. It copies each chunk, since the library keeps it for an unknown time. */
-export function toReadable(body: Body): Readable {
+export function toReadable(body: Body, notify?: BodySink["notify"]): Readable {
   if (Buffer.isBuffer(body)) return Readable.from([Buffer.from(body)], { objectMode: false });
   if (body instanceof ReadableBody) return body.readable;
   let started = false;
@@ -98,6 +102,7 @@ export function toReadable(body: Body): Readable {
         data: (chunk) => readable.push(Buffer.from(chunk)) || body.pause(),
         end: () => readable.push(null),
         fail: (error) => readable.destroy(error),
+        notify,
       });
     },
     destroy(error, done) {

@@ -88,7 +88,7 @@ function storeBody(
     return body;
   }
   body.ignoresRanges = status !== 206 && leader.head.headers.has("range");
-  body.receive(trim(streamOf(bytes), held, slices), slices, fetch.waiters, {
+  body.receive(leader, trim(streamOf(bytes), held, slices), slices, fetch.waiters, {
     publish: isKept ? publish : undefined,
     amend: (stored, layout) => store.update(stored, epoch, withLayout(object, layout)),
     disown: () => {

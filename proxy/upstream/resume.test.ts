@@ -41,10 +41,10 @@ function download([first, ...others], range) {
     const chunks: Buffer[] = [];
     let relabelled = false;
     const settle = (whole) => resolve({ bytes: Buffer.concat(chunks), whole, relabelled });
-    const validatorsChanged = () => {
-      relabelled = true;
+    const notify = (notice) => {
+      relabelled ||= notice === "validators-changed";
     };
-    body.start({ data: (c) => chunks.push(c), end: () => settle(true), fail: () => settle(false), validatorsChanged });
+    body.start({ data: (c) => chunks.push(c), end: () => settle(true), fail: () => settle(false), notify });
   });
 }
 

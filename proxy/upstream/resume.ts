@@ -25,6 +25,8 @@ export interface Continuation extends ResponseHead {
   readonly restOnly: boolean;
   /** Another server sent the last bytes. Two servers may give the same whole object different validators. */
   readonly otherServer: boolean;
+  /** It is for the one request that fetched it, whatever the first head said. */
+  readonly personal?: boolean;
 }
 
 /** Gives the next response to try, or undefined when there is none. It is called again if that one fails too. */
@@ -101,7 +103,7 @@ class ResumableBody implements BodyStream {
     data: (chunk) => this.#onData(chunk),
     end: () => this.#onEnd(),
     fail: (error) => void this.#carryOn(error),
-    validatorsChanged: () => this.#sink?.validatorsChanged?.(),
+    notify: (notice) => this.#sink?.notify?.(notice),
   };
 
   #onData(chunk: Buffer): void {
@@ -137,7 +139,7 @@ class ResumableBody implements BodyStream {
     const { etag = known.etag, modified = known.modified } = offered;
     this.#version = changed ? offered : { ...known, etag, modified };
     this.#offeredVersion = undefined;
-    if (changed) this.#sink?.validatorsChanged?.();
+    if (changed) this.#sink?.notify?.("validators-changed");
   }
 
   #finish(last: Buffer | undefined): void {
@@ -194,7 +196,8 @@ class ResumableBody implements BodyStream {
       this.#offered = offered;
       this.#position = offered.start;
       this.#compare = offered.start <= this.wanted.start ? this.#checksum.comparer() : undefined;
-      current.start(this.#reader);
+      if (continuation.personal) this.#sink.notify?.("personal");
+      this.#current?.start(this.#reader);
       if (this.#paused) this.#current?.pause();
     }
   }

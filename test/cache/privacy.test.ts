@@ -1,7 +1,8 @@
+import { gunzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { startFleet } from "../fleet/fleet.ts";
 import { flags, pathOwnedElsewhere } from "../fleet/shards.ts";
-import { hostIndex, metadata, sources, stages, startEdge, startOrigin } from "../kit/index.ts";
+import { gate, hostIndex, metadata, read, sources, stages, startEdge, startOrigin } from "../kit/index.ts";
 import { cacheControl, digest, edgeBefore, KiB, noise, ranged } from "./fixtures.ts";
 
 const forced = metadata("MI.CachePolicy", { internal: 60, "force-internal": true });
@@ -81,11 +82,13 @@ describe("a film whose beginning is free", () => {
   const asking = (range: string, more = {}) => ({ headers: { range: `bytes=${range}`, ...more } });
 
   /** A range that reaches past the free slices is for members, and gets this `Cache-Control`. */
-  function cinema(free: number, directive: string) {
-    return startOrigin((request) => {
+  function cinema(free: number, directive: string, held?: Promise<unknown>) {
+    return startOrigin(async (request) => {
       const isFree = Number(/-(\d+)$/.exec(request.headers.range ?? "")?.[1]) < free * slice;
       if (!isFree && !request.headers.cookie && !request.headers.authorization) return { status: 403 };
-      return ranged(request, film, cacheControl(isFree ? "max-age=600" : directive, { ETag: '"1"' }));
+      if (!isFree) await held;
+      const headers = { ETag: '"1"', "Content-Type": "text/plain" };
+      return ranged(request, film, cacheControl(isFree ? "max-age=600" : directive, headers));
     });
   }
 
@@ -107,6 +110,17 @@ describe("a film whose beginning is free", () => {
     },
   );
 
+  test("is not completed for strangers in a compressed copy", async () => {
+    const allow = metadata("MI.AllowCompress", { "allow-compress": true });
+    const edge = await edgeBefore(await cinema(70, "private"), [allow], ["--slice-size", "16Ki"]);
+    await edge.get("/a", asking(`0-${70 * slice - 1}`));
+
+    const member = await edge.get("/a", { headers: { "accept-encoding": "gzip", cookie: "member=1" } });
+
+    expect(digest(gunzipSync(member.bytes))).toBe(digest(film));
+    expect((await edge.get("/a", { headers: { "accept-encoding": "gzip" } })).complete).toBe(false);
+  });
+
   test.each([2, 70])("is not completed for strangers through a shard's owner, after %i slices", async (free) => {
     const config = sources(await cinema(free, "private"));
     const { pods } = await startFleet(2, { config, flags: [...flags, "--slice-size", "16Ki"] });
@@ -125,9 +139,55 @@ describe("a film whose beginning is free", () => {
     for (const pod of Array(10).fill(pods).flat()) await pod.get("/a", asking("0-9"));
     for (const pod of pods) expect((await pod.status()).cache.objects).toBe(1);
 
-    for (const pod of pods) await pod.get("/a", asking("0-", { cookie: "member=1" }));
+    for (const pod of pods) {
+      expect(digest((await pod.get("/a", asking("0-", { cookie: "member=1" }))).bytes)).toBe(digest(film));
+    }
 
     for (const pod of pods) expect((await pod.get("/a", asking(`${70 * slice}-`))).status).toBe(403);
+  });
+
+  /** A member has had the free slices through a pod that does not own the film, and the origin holds back the rest. */
+  async function memberAtThePaywall() {
+    const rest = gate();
+    const config = sources(await cinema(70, "private", rest.opened));
+    const { pods } = await startFleet(2, { config, flags: [...flags, "--slice-size", "16Ki"] });
+    const path = await pathOwnedElsewhere(pods[0]);
+    await pods[1].get(path, asking(`0-${70 * slice - 1}`));
+    const response = await pods[0].open(path, { headers: { cookie: "member=1" } });
+    let received = 0;
+    const member = read(response.on("data", (chunk) => (received += chunk.length)));
+    await expect.poll(() => received).toBe(70 * slice);
+
+    const join = async (headers: object) => {
+      const joined = pods[0].get(path, asking(`${70 * slice}-`, headers)).catch(() => ({ bytes: Buffer.alloc(0) }));
+      await expect.poll(() => pods[0].metric("stagecache_collapsed_requests_total")).toBe(1);
+      return { joined };
+    };
+    return { rest, member, join, owner: pods[1] };
+  }
+
+  test.each([
+    { who: "a stranger", headers: {}, gets: Buffer.alloc(0) },
+    { who: "another member", headers: { cookie: "member=2" }, gets: film.subarray(70 * slice) },
+  ])("gives $who who shares a member's fetch from its owner only what the origin would", async ({ headers, gets }) => {
+    const { rest, member, join } = await memberAtThePaywall();
+    const { joined } = await join(headers);
+
+    rest.open();
+
+    expect(digest((await member).bytes)).toBe(digest(film));
+    expect(digest((await joined).bytes)).toBe(digest(gets));
+  });
+
+  test("gives that stranger nothing when the owner dies, and the member's request goes to the origin", async () => {
+    const { rest, member, join, owner } = await memberAtThePaywall();
+    const { joined } = await join({});
+
+    await owner.stop(0);
+    rest.open();
+
+    expect(digest((await member).bytes)).toBe(digest(film));
+    expect((await joined).bytes).toHaveLength(0);
   });
 
   test("is completed for all where a rule makes every answer public", async () => {

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import type { BodySink, BodyStream } from "../../../http/body.ts";
+import type { BodyNotice, BodySink, BodyStream } from "../../../http/body.ts";
 import { release, retain } from "../../../http/buffers.ts";
 import type { ContentRange } from "../../../http/ranges.ts";
 import type { CacheStore } from "../object.ts";
@@ -54,6 +54,7 @@ export class Fill implements BodySink {
   /** @param range what was asked for. It begins at the edge of a slice. */
   constructor(
     public range: ContentRange,
+    private readonly requester: KeyedRequest,
     readonly waiters: Waiters,
     private readonly body: SlicedBody,
     private readonly store: CacheStore,
@@ -146,8 +147,9 @@ export class Fill implements BodySink {
     this.finish("failed");
   }
 
-  validatorsChanged(): void {
-    if (this.#heir) this.#heir.validatorsChanged?.();
+  notify(notice: BodyNotice): void {
+    if (this.#heir) this.#heir.notify?.(notice);
+    else if (notice === "personal") this.onlyFor = this.requester;
     else this.body.disown(this);
   }
 

@@ -8,7 +8,7 @@ import { reachedBy, receive } from "../receive.ts";
 import type { KeyedRequest } from "../request.ts";
 import { heldBy, stopSlicing, wholeHead } from "../reshape.ts";
 import { unconditional } from "../rules/conditionals.ts";
-import { responseDirectives } from "../rules/directives.ts";
+import { mayBePersonal } from "../rules/directives.ts";
 import { CacheDownstream } from "../waiters.ts";
 import type { Fill } from "./fill.ts";
 import { wholeSlices } from "./sliced-body.ts";
@@ -67,9 +67,7 @@ function audienceOf(request: KeyedRequest, result: Answered, held: ContentRange,
   // A digest shows that these very bytes have been stored before.
   if (!body.combinable) return "all";
   const { response } = result;
-  const { directives } = responseDirectives(response.headers);
-  if (!directives.has("private") && !directives.has("no-store") && !request.head.headers.has("authorization"))
-    return "all";
+  if (!mayBePersonal(request.head.headers, response.headers)) return "all";
   const now = request.cache.clock.now();
   try {
     // Only then does the origin-response stage see a hole, since a rule may be what lets the object be shared.

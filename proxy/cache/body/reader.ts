@@ -1,4 +1,4 @@
-import type { BodySink, BodyStream } from "../../../http/body.ts";
+import type { BodyNotice, BodySink, BodyStream } from "../../../http/body.ts";
 import { beginTurn, lendCopy, release, retain } from "../../../http/buffers.ts";
 import { type ByteRange, endless } from "../../../http/ranges.ts";
 import type { CachedObject } from "../object.ts";
@@ -32,8 +32,9 @@ export class BodyReader implements BodyStream, FillReader {
   /** The last slice that the store failed to load, and the last that it fetched itself. Neither is tried twice. */
   #unloadable = -1;
   #refetched = -1;
-  #hasWarned = false;
-  /** It has met a fill that is for it alone, whose bytes a peer must not keep either. */
+  /** The notices that its sink has had. */
+  #notified: BodyNotice[] | undefined = undefined;
+  /** It has met a fill that is for it alone, whose bytes a peer must not keep or share either. */
   #isPersonal = false;
   /** Memory has been short. From then on it sends copies, and keeps no slice while it waits. */
   #overBudget = false;
@@ -160,6 +161,8 @@ export class BodyReader implements BodyStream, FillReader {
     if (!fill) return this.#finish(body.error ?? new Error("a slice of the body could not be fetched"));
     fill.want(index);
     if (this.#inherited) return false;
+    // What that has let through may have made the fill personal.
+    if (!this.#mayRead(fill)) return true;
     const piece = fill.index === index && body.trusts(fill) ? fill.piece(offset) : undefined;
     return piece ? this.#send(piece) : !fill.brings(index);
   }
@@ -209,7 +212,7 @@ export class BodyReader implements BodyStream, FillReader {
   }
 
   #fetch(index: number, whole: boolean): Fill {
-    const fill = this.#body.addFill(index, this.#end, whole);
+    const fill = this.#body.addFill(this.request, index, this.#end, whole);
     void fetchHole(this.request, this.object, fill);
     return fill;
   }
@@ -224,15 +227,19 @@ export class BodyReader implements BodyStream, FillReader {
 
   #send(piece: Buffer): boolean {
     if (piece.length === 0) return this.#finish(new Error("a slice is shorter than its body's length says"));
-    if ((this.#isPersonal || this.#body.provenance === "disowned") && !this.#hasWarned) {
-      this.#hasWarned = true;
-      this.#sink?.validatorsChanged?.();
-    }
+    if (this.#isPersonal) this.#notify("personal");
+    if (this.#body.provenance === "disowned") this.#notify("validators-changed");
     const left = this.#end - this.#position;
     const bytes = piece.length > left ? piece.subarray(0, left) : piece;
     this.#position += bytes.length;
     this.#sink?.data(bytes);
     return true;
+  }
+
+  #notify(notice: BodyNotice): void {
+    if (this.#notified?.includes(notice)) return;
+    this.#notified = [...(this.#notified ?? []), notice];
+    this.#sink?.notify?.(notice);
   }
 
   #finish(error: Error | undefined): false {

@@ -3,7 +3,7 @@ import type { BodyStream } from "../../../http/body.ts";
 import { release, retain } from "../../../http/buffers.ts";
 import { type ByteRange, type ContentRange, endless } from "../../../http/ranges.ts";
 import type { Layout, Stored } from "../object.ts";
-import type { CacheContext } from "../request.ts";
+import type { CacheContext, KeyedRequest } from "../request.ts";
 import { Waiters } from "../waiters.ts";
 import { Fill, type FillEnd } from "./fill.ts";
 
@@ -88,8 +88,8 @@ export class SlicedBody {
   }
 
   /** Takes the body of the response that brought the head. */
-  receive(source: BodyStream, range: ContentRange, waiters: Waiters, arrival: Arrival): void {
-    const fill = new Fill(range, waiters, this, this.cache.store);
+  receive(requester: KeyedRequest, source: BodyStream, range: ContentRange, waiters: Waiters, arrival: Arrival): void {
+    const fill = new Fill(range, requester, waiters, this, this.cache.store);
     if (fill.ended) this.error = new Error("nobody wants the body");
     else {
       this.#first = { fill, arrival, published: false };
@@ -149,7 +149,7 @@ export class SlicedBody {
   fillFor(index: number): Fill | undefined {
     let nearest: Fill | undefined;
     for (const fill of this.#fills)
-      if (!fill.onlyFor && this.#isNear(fill, index) && fill.index >= (nearest?.index ?? 0)) nearest = fill;
+      if (this.#isNear(fill, index) && fill.index >= (nearest?.index ?? 0)) nearest = fill;
     return nearest;
   }
 
@@ -174,7 +174,7 @@ export class SlicedBody {
    * Begins a fill for a missing slice and those after it, up to `end`. The caller fetches for it.
    * @param whole whether it goes on over slices that are at hand, or stops at the first
    */
-  addFill(index: number, end: number, whole: boolean): Fill {
+  addFill(requester: KeyedRequest, index: number, end: number, whole: boolean): Fill {
     const length = this.length ?? Infinity;
     const slices = Math.ceil(Math.min(end, length, endless) / this.sliceSize);
     const isComing = (next: number): boolean => this.#fills.some((fill) => fill.brings(next) && fill.index === next);
@@ -182,7 +182,7 @@ export class SlicedBody {
     while (after < slices && !this.has(after) && !isComing(after))
       after = after - index < longestScan ? after + 1 : slices;
     const range = { start: index * this.sliceSize, end: Math.min(after * this.sliceSize, length), length };
-    const fill = new Fill(range, new Waiters(), this, this.cache.store);
+    const fill = new Fill(range, requester, new Waiters(), this, this.cache.store);
     this.#fills = [...this.#fills, fill];
     if (this.provenance === "first fetch") this.provenance = "several fetches";
     this.#register();
@@ -200,7 +200,9 @@ export class SlicedBody {
     if (first && isLast) this.length ??= index * this.sliceSize + bytes.length;
     if (bytes.length === 0 && index > 0) return true; // the body ended with the slice before
     const isWhole = this.length !== undefined && this.length <= this.sliceSize;
-    if (!(first && isWhole) && !this.#checkDigest(index, bytes, first !== undefined)) return false;
+    // A digest would let anyone's later fetch of a personal slice be stored.
+    const hasDigest = !(first && (isWhole || fill.onlyFor));
+    if (hasDigest && !this.#checkDigest(index, bytes, first !== undefined)) return false;
     if (first && !first.published && !this.error) {
       first.published = true;
       this.stored = first.arrival.publish?.(this.#layout(isWhole));
@@ -244,6 +246,7 @@ export class SlicedBody {
   }
 
   #isNear(fill: Fill, index: number): boolean {
+    if (fill.onlyFor) return false;
     return fill.brings(index) && (!this.combinable || this.ignoresRanges || index - fill.index < nearSlices);
   }
 

@@ -28,7 +28,7 @@ export function trim(source: BodyStream, held: ContentRange, wanted: ByteRange):
       data,
       end,
       fail: (error) => sink?.fail(error),
-      validatorsChanged: () => sink?.validatorsChanged?.(),
+      notify: (notice) => sink?.notify?.(notice),
     });
   };
   return { start, cancel, pause: () => source.pause(), resume: () => source.resume() };
@@ -55,7 +55,7 @@ export function concat(bodies: readonly Body[]): BodyStream {
         data: (chunk) => sink?.data(chunk),
         end: next,
         fail,
-        validatorsChanged: () => sink?.validatorsChanged?.(),
+        notify: (notice) => sink?.notify?.(notice),
       });
     else if (waiting.length === 0) sink?.end();
   };

@@ -24,7 +24,7 @@ export class Compressor {
 
   /**
    * Compresses a whole body for all who ask meanwhile, and stores the result beside it.
-   * Undefined when the body is too large or too slow, or memory is short.
+   * Undefined when the body is too large, too slow or in part personal, or memory is short.
    */
   once(body: SlicedBody, encoding: Encoding, open: () => Body): Compressed {
     const underWay = this.#underWay[encoding];
@@ -45,7 +45,7 @@ export class Compressor {
 
   async #compress(body: SlicedBody, encoding: Encoding, open: () => Body): Compressed {
     if ((body.length ?? 0) > largestKept || !this.store.reserve(workingBytes)) return undefined;
-    const source = toReadable(open());
+    const source = toReadable(open(), (notice) => notice === "personal" && giveUp());
     const giveUp = (): void => void source.destroy();
     const timer = setTimeout(() => body.arriving && giveUp(), longestWaitMs);
     try {

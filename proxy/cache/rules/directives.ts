@@ -105,6 +105,12 @@ export function isUnqualified(directives: Directives, name: "private" | "no-cach
   return directives.has(name) && listMembers(directives.get(name)).length === 0;
 }
 
+/** Whether a response may be for the request that fetched it alone. False is certain, and true is not. */
+export function mayBePersonal(request: HeaderList, response: HeaderList): boolean {
+  const { directives } = responseDirectives(response);
+  return directives.has("private") || directives.has("no-store") || request.has("authorization");
+}
+
 /** The fields that `private="…"` and `no-cache="…"` keep for the client that asked. */
 export function personalFields(directives: Directives): string[] {
   return [...listMembers(directives.get("private")), ...listMembers(directives.get("no-cache"))];

@@ -1,9 +1,17 @@
 import { expect, test } from "vitest";
-import { FramedBody, frameHeader } from "./frames.ts";
+import { FramedBody, frameHeader, noticeLengths } from "./frames.ts";
 
-test("frames give the same bytes, and the change of validators at the same place, wherever they are split", () => {
-  const contents = ["first", "", "x".repeat(300)];
-  const wire = Buffer.concat(contents.flatMap((text) => [frameHeader(text.length), Buffer.from(text)]));
+test("frames give the same bytes, and each notice at the same place, wherever they are split", () => {
+  const long = "x".repeat(300);
+  const frame = (text) => Buffer.concat([frameHeader(text.length), Buffer.from(text)]);
+  const notice = (name) => frameHeader(noticeLengths[name]);
+  const wire = Buffer.concat([
+    frame("first"),
+    notice("validators-changed"),
+    frame(long),
+    notice("personal"),
+    frame("z"),
+  ]);
   for (let at = 0; at <= wire.length; at++) {
     let heard = "";
     const hear = (text) => {
@@ -11,7 +19,7 @@ test("frames give the same bytes, and the change of validators at the same place
     };
     const start = (sink) => [sink.data(wire.subarray(0, at)), sink.data(wire.subarray(at)), sink.end()];
     const body = new FramedBody({ start, pause() {}, resume() {}, cancel() {} });
-    body.start({ data: hear, validatorsChanged: () => hear("|"), end: () => hear("."), fail: hear });
-    expect(heard).toBe(`first|${contents[2]}.`);
+    body.start({ data: hear, notify: (name) => hear(`<${name}>`), end: () => hear("."), fail: hear });
+    expect(heard).toBe(`first<validators-changed>${long}<personal>z.`);
   }
 });

@@ -1,6 +1,9 @@
-// An owner's body as frames: a length in four bytes, and that many bytes. An empty frame is `validatorsChanged`.
+// An owner's body as frames: a length in four bytes, and that many bytes. Two lengths stand for notices.
 // A trailer would come too late for an asker that stores slices as they arrive, or stops reading before the end.
-import type { BodySink, BodyStream } from "../../../http/body.ts";
+import type { BodyNotice, BodySink, BodyStream } from "../../../http/body.ts";
+
+export const noticeLengths: Readonly<Record<BodyNotice, number>> = { "validators-changed": 0, personal: 0xffff_ffff };
+const notices = new Map(Object.entries(noticeLengths).map(([notice, length]) => [length, notice as BodyNotice]));
 
 export function frameHeader(length: number): Buffer {
   const header = Buffer.allocUnsafe(4);
@@ -38,7 +41,11 @@ export class FramedBody implements BodyStream {
     for (let at = 0; at < chunk.length; ) {
       if (this.#headerDue > 0) {
         this.#contentDue = this.#contentDue * 256 + chunk.readUInt8(at++);
-        if (--this.#headerDue === 0 && this.#contentDue === 0) this.#sink?.validatorsChanged?.();
+        const notice = --this.#headerDue === 0 && notices.get(this.#contentDue);
+        if (notice) {
+          this.#contentDue = 0;
+          this.#sink?.notify?.(notice);
+        }
       } else {
         const content = chunk.subarray(at, at + this.#contentDue);
         at += content.length;

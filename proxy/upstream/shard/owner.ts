@@ -11,7 +11,7 @@ import type { Journal } from "../../invalidation/replication/journal.ts";
 import type { Incoming } from "../../peers/server.ts";
 import type { EdgeResponse } from "../../response.ts";
 import type { Downstream } from "../upstream.ts";
-import { frameHeader } from "./frames.ts";
+import { frameHeader, noticeLengths } from "./frames.ts";
 import { type FetchRequest, flatten, keepAliveMs, toEnvelope } from "./messages.ts";
 import { objectKey, objectName, type PendingFetches } from "./ownership.ts";
 
@@ -111,7 +111,7 @@ export function send(body: Body, response: ServerResponse, framed: boolean): voi
       const kept = keep(chunk);
       if (!response.write(kept, () => release(kept))) body.pause();
     },
-    validatorsChanged: () => framed && response.write(frameHeader(0)),
+    notify: (notice) => framed && response.write(frameHeader(noticeLengths[notice])),
     end: () => response.end(),
     // The asker sees a body that was cut short, after all the bytes that there were.
     fail: () => response.socket?.destroySoon(),

@@ -5,6 +5,7 @@ import { messageOf } from "../../../io/errors.ts";
 import { within } from "../../../io/within.ts";
 import type { Exchange } from "../../../metadata/exchange.ts";
 import { hashOf } from "../../../metadata/sources/balance.ts";
+import { mayBePersonal } from "../../cache/rules/directives.ts";
 import type { Backlog } from "../../invalidation/replication/backlog.ts";
 import type { Journal } from "../../invalidation/replication/journal.ts";
 import type { Membership } from "../../invalidation/replication/membership.ts";
@@ -161,7 +162,8 @@ export class Sharded implements Upstream {
       if (staged?.kind === "final") discard(staged.response.body);
       else if (staged?.head.status === 200) {
         const head = { status: status === 206 ? 206 : 200, headers: staged.head.headers };
-        continuation = { ...head, body, restOnly: false, otherServer: false };
+        const personal = mayBePersonal(request.headers, head.headers);
+        continuation = { ...head, body, restOnly: false, otherServer: false, personal };
       }
     } finally {
       if (!continuation) discard(body);

@@ -141,7 +141,7 @@ export class Failover implements AttemptRequest {
     const start = (sink: BodySink): void =>
       body.start({
         data: (chunk) => sink.data(chunk),
-        validatorsChanged: () => sink.validatorsChanged?.(),
+        notify: (notice) => sink.notify?.(notice),
         end: () => {
           this.#complete(response.status);
           sink.end();
