@@ -95,7 +95,8 @@ test("a seek to the end of a cold 10 GiB film is one request, which stops when t
   const origin = await startOrigin(async (_, response) => {
     response.writeHead(206, { ...tagged, "Content-Range": `bytes ${start}-${length - 1}/${length}` });
     for (const piece = Buffer.alloc(64 * KiB); !response.destroyed && sent < 512 * MiB; sent += piece.length) {
-      await new Promise((written) => response.write(piece, written));
+      const error = await new Promise((written) => response.write(piece, written));
+      if (error) break;
     }
   });
   const edge = await edgeBefore(origin);

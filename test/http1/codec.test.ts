@@ -17,6 +17,7 @@ describe("a client's request", () => {
       { target: "/caf\xc3\xa9", raw: ["A", "\xc3\xa0"] },
     ],
     ["a spare line end", "\r\nGET / HTTP/1.0\r\n\r\n", { httpVersion: "1.0", keepAlive: false }],
+    ["a tab after a list's member", "GET / HTTP/1.0\r\nConnection: keep-alive\t,a\r\n\r\n", { keepAlive: true }],
     ["HTTP/1.0's keep-alive", "GET / HTTP/1.0\r\nConnection: Keep-Alive\r\n\r\n", { keepAlive: true }],
     ["close among other options", post("Connection: TE, Close"), { keepAlive: false }],
     ["leading zeros", post("Content-Length: 002", "hi"), { body: "hi", raw: ["Host", "a", "Content-Length", "2"] }],

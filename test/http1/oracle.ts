@@ -169,6 +169,10 @@ export const differences: [reason: string, applies: (request, error: string | un
     "RFC 9112 §5 allows a tab after any field's value, and node:http refuses one after a length or a coding",
     (_, error, text) => error !== undefined && /\n(?:content-length|transfer-encoding):.*\t *\r/i.test(text),
   ],
+  [
+    "RFC 9110 §5.6.1 allows a tab after a list's member, and node:http then overlooks an HTTP/1.0 `keep-alive`",
+    (_, error, text) => error === "HPE_CLOSED_CONNECTION" && /\nconnection:.*keep-alive *\t/i.test(text),
+  ],
 ];
 
 /** Gives the number of requests that both parsers took, and throws if they disagree in a way that is not listed. */

@@ -27,7 +27,8 @@ test("no request that we take is framed differently by node:http", async () => {
   const property = fc.asyncProperty(oracle.requestStreams, async (text) => {
     compared += await checkAgainstNode(text);
   });
-  await fc.assert(property, { seed, numRuns: 3000 });
+  const keptAlive = "GET / HTTP/1.0\r\nConnection: keep-alive\t,a\r\n\r\nGET / HTTP/1.1\r\nHost: a\r\n\r\n";
+  await fc.assert(property, { seed, numRuns: 3000, examples: [[keptAlive]] });
   expect(compared).toBeGreaterThan(500);
 });
 

@@ -23,9 +23,14 @@ async function filledFolder() {
 }
 
 /** Root may write anywhere, so for the length of a test it becomes somebody else. */
-function withoutPrivileges() {
+function withoutPrivileges(skip: (reason: string) => never) {
   if (process.geteuid?.() !== 0) return;
-  process.seteuid?.(65_534);
+  try {
+    process.seteuid?.(65_534);
+  } catch (error) {
+    // A Node 20 that is linked to the system's libuv refuses.
+    skip(`root cannot become another user: ${error}`);
+  }
   onTestFinished(() => process.seteuid?.(0));
 }
 
@@ -117,8 +122,8 @@ test("a volume that is full before the limit costs no object in use, and takes n
   expect(await shelf.purge("uri", "/0")).toEqual([1]);
 });
 
-test("a folder that takes no new file still serves, and still records invalidations", async () => {
-  withoutPrivileges();
+test("a folder that takes no new file still serves, and still records invalidations", async ({ skip }) => {
+  withoutPrivileges(skip);
   const directory = await filledFolder();
   await chmod(directory, 0o500);
   const second = await openShelf({ directory });
@@ -132,8 +137,8 @@ test("a folder that takes no new file still serves, and still records invalidati
   expect(["/a", "/b", "/new"].map((path) => third.standing(path))).toEqual(["marked", "valid", "absent"]);
 });
 
-test("a purge while the files were read-only is not undone when they are writable again", async () => {
-  withoutPrivileges();
+test("a purge while the files were read-only is not undone when they are writable again", async ({ skip }) => {
+  withoutPrivileges(skip);
   const directory = await filledFolder();
   // The store tells a change of mode from a write by the time between them.
   await setTimeout(200);
@@ -148,8 +153,8 @@ test("a purge while the files were read-only is not undone when they are writabl
   expect((await openShelf({ directory })).standing("/a")).toBe("absent");
 });
 
-test("an invalidation that cannot be made to last says so", async () => {
-  withoutPrivileges();
+test("an invalidation that cannot be made to last says so", async ({ skip }) => {
+  withoutPrivileges(skip);
   const directory = await filledFolder();
   await chmod(directory, 0o000);
   onTestFinished(() => chmod(directory, 0o700));

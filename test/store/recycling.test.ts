@@ -1,6 +1,7 @@
 import { createCipheriv, createHash } from "node:crypto";
 import type { IncomingMessage } from "node:http";
 import { connect } from "node:http2";
+import { PassThrough, pipeline } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as pause } from "node:timers/promises";
 import { gunzipSync } from "node:zlib";
@@ -70,7 +71,11 @@ test.each(["memory", "disk"])("under eviction, purges and slow readers, each byt
     get: async (path) => check(path, await buffer(await edge.open(path))),
     slow: async (path) => check(path, await readSlowly(await edge.open(path))),
     gzip: async (path) => check(path, await decoded(await edge.open(path, { headers: { "accept-encoding": "gzip" } }))),
-    http2: async (path) => check(path, await readSlowly(session.request({ ":path": path, ":authority": host }))),
+    async http2(path) {
+      // Node 26 reports a premature close to whoever begins to read a stream that has already come whole.
+      const body = pipeline(session.request({ ":path": path, ":authority": host }), new PassThrough(), () => {});
+      check(path, await readSlowly(body));
+    },
     async range(path) {
       const response = await edge.open(path, { headers: { range: "bytes=500-" } });
       check(path, await readSlowly(response), bodyOf(path).subarray(response.statusCode === 206 ? 500 : 0));
