@@ -37,6 +37,23 @@ describe.runIf(process.platform === "linux")("in a container", () => {
     await expect.poll(withheld).toBe(0);
   });
 
+  test("while memory is short, a body that its client has read to the end is still stored", async () => {
+    const headers = { "cache-control": "max-age=600", "content-length": MiB };
+    const origin = await startOrigin(({ url }, response) => {
+      if (url === "/film") return { headers, body: Buffer.alloc(MiB, "x") };
+      return void response.writeHead(200, headers).write("x");
+    });
+    const proxy = await inContainer(sources(origin), 320 * MiB);
+    const budget = await proxy.metric("stagecache_in_flight_limit_bytes");
+    for (let at = 0; at * MiB < 0.8 * budget; at++) (await proxy.open(`/stuck/${at}`)).on("error", () => {});
+    expect(await proxy.metric("stagecache_in_flight_bytes")).toBeGreaterThan(0.75 * budget);
+
+    expect((await proxy.get("/film")).body).toHaveLength(MiB);
+
+    expect((await proxy.get("/film")).cache).toBe("hit");
+    await origin.close();
+  });
+
   test("WebSockets that stall together are closed past the budget, and new ones are refused", async () => {
     const origin = await startOrigin();
     const upgraded = [];

@@ -184,8 +184,10 @@ export class Fill implements BodySink {
   #onEmpty(): void {
     const isWorthKeeping =
       this.started && this.body.isKept && !this.onlyFor && (this.range.length !== Infinity || this.#readsAhead);
+    // A reader leaves with the last byte, before the stream's end. Waiting for that takes no more memory.
+    const isAffordable = !this.store.isShort || this.position === this.range.end;
     if (this.#heir) this.waiters.cancellation.cancel();
-    else if (isWorthKeeping && !this.ended && !this.store.isShort) this.#runOn();
+    else if (isWorthKeeping && !this.ended && isAffordable) this.#runOn();
     else this.finish("abandoned");
   }
 
