@@ -164,26 +164,32 @@ test("an event for a URI that this pod had not seen catches up when a client sen
   expect(standing("/a", { sentAs: "/a?campaign=spring" })).toBe("absent");
 });
 
-test("a prefix selects and counts exactly, at any depth and with aliases", async () => {
-  const segment = fc.constantFrom("/a", "/a", "/a", "/a", "/ab", "/");
-  const path = fc
-    .tuple(fc.array(segment, { minLength: 1, maxLength: 11 }), fc.constantFrom("", "", "?", "?q", "?q/r", "?q/"))
-    .map(([segments, query]) => segments.join("") + query);
-  const selects = (prefix: string, uri: string) =>
-    uri.startsWith(prefix) && (/\?|\/$/.test(prefix) || /^($|[/?])/.test(uri.slice(prefix.length)));
-  const { store, save } = await openShelf();
-  const objects = fc.sample(fc.array(path, { minLength: 1, maxLength: 3 }), { seed: 4, numRuns: 300 });
-  for (const [index, paths] of objects.entries())
-    save(`/key/${index}`, "", { uris: paths.map((path) => origin + path) });
-  const prefixes = [...new Set(fc.sample(path, { seed: 5, numRuns: 200 }))];
+test.each(["its URI", "computed"])(
+  "a prefix counts exactly, at any depth, with aliases and a key that is %s",
+  async (key) => {
+    const segment = fc.constantFrom("/a", "/a", "/a", "/a", "/ab", "/");
+    const path = fc
+      .tuple(fc.array(segment, { minLength: 1, maxLength: 11 }), fc.constantFrom("", "", "?", "?q", "?q/r", "?q/"))
+      .map(([segments, query]) => segments.join("") + query);
+    const selects = (prefix: string, uri: string) =>
+      uri.startsWith(prefix) && (/\?|\/$/.test(prefix) || /^($|[/?])/.test(uri.slice(prefix.length)));
+    const { store, save } = await openShelf();
+    const objects = fc.sample(fc.array(path, { minLength: 1, maxLength: 3 }), { seed: 4, numRuns: 300 });
+    for (const [index, paths] of objects.entries())
+      save(key === "computed" ? `/key/${index}` : paths[0]!, "", {
+        siteId: String(index),
+        uris: paths.map((path) => origin + path),
+      });
+    const prefixes = [...new Set(fc.sample(path, { seed: 5, numRuns: 200 }))];
 
-  const counts = [];
-  for (const prefix of prefixes)
-    counts.push(...(await store.count({ type: "uri-prefix", selectors: [origin + prefix] })));
+    const counts = [];
+    for (const prefix of prefixes)
+      counts.push(...(await store.count({ type: "uri-prefix", selectors: [origin + prefix] })));
 
-  const selectedBy = (prefix: string) => objects.filter((paths) => paths.some((uri) => selects(prefix, uri))).length;
-  expect(counts).toEqual(prefixes.map(selectedBy));
-});
+    const selectedBy = (prefix: string) => objects.filter((paths) => paths.some((uri) => selects(prefix, uri))).length;
+    expect(counts).toEqual(prefixes.map(selectedBy));
+  },
+);
 
 test("a page is found by any of its thousand groups, and by none that a revalidation took away", async () => {
   const { store, save } = await openShelf();

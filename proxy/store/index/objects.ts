@@ -1,7 +1,7 @@
 import { allocate, allocatedSize, release } from "../../../http/buffers.ts";
 import type { Selection } from "../invalidation.ts";
 import { isKeyAlone, keyAlone, type SecondaryKeys } from "./secondary-keys.ts";
-import { SelectorIndex } from "./selectors.ts";
+import { keyHashesSelectedBy, SelectorIndex } from "./selectors.ts";
 import { BufferColumn, HashIndex, hashOf, noRow, type Row, Table } from "./table.ts";
 
 /** What an object is found by. */
@@ -92,7 +92,7 @@ export class ObjectIndex {
 
   reindex(object: Row, { siteId, key, secondaryKeys }: Identity): void {
     this.#bySelector.delete(this.#firstPosting.get(object));
-    this.#firstPosting.set(object, this.#bySelector.add(object, siteId, key, secondaryKeys));
+    this.#firstPosting.set(object, this.#bySelector.add(object, siteId, key, this.keyHashOf(object), secondaryKeys));
   }
 
   identityOf(object: Row): Identity {
@@ -134,9 +134,8 @@ export class ObjectIndex {
 
   /** Each object that the selection selects, and perhaps others, or rows that are not in use. */
   *candidates(selection: Selection): Generator<Row> {
-    for (const uri of selection.type === "uri" ? selection.selectors : []) {
+    for (const hash of keyHashesSelectedBy(selection)) {
       const sameKey = [noRow];
-      const hash = hashOf(uri);
       for (let object = this.find(hash); object !== noRow; object = this.find(hash, object)) sameKey.push(object);
       yield* sameKey;
     }

@@ -10,6 +10,7 @@ const anyOrigin = "";
 /** A term is the hash of something that an event may name. */
 const term = {
   alias: (uri: string): number => hashOf(uri, mix(hashSeed, 1)),
+  prefix: (prefix: string): number => prefixTerms(prefix.replace(/\/$/, "")).at(-1) as number,
   group: (group: string): number => hashOf(group, mix(hashSeed, 2)),
   patternEnd: (segment: string): number => hashOf(segment, mix(hashSeed, 3)),
   patternOrigin: (origin: string): number => hashOf(origin, mix(hashSeed, 4)),
@@ -35,8 +36,11 @@ export class SelectorIndex {
   }
 
   /** Gives the object's first posting, by which the others are found. */
-  add(object: Row, siteId: string, key: string, keys: SecondaryKeys): Row {
-    const terms = isKeyAlone(keys) ? prefixTerms(key) : [...new Set(termsOf(key, keys))];
+  add(object: Row, siteId: string, key: string, keyHash: number, keys: SecondaryKeys): Row {
+    const prefixes = isKeyAlone(keys) ? prefixTerms(key) : urisOf(key, keys).flatMap(prefixTerms);
+    // The longest prefix of a URI with no query is the key itself, which the index of keys has already.
+    let terms = prefixes.filter((hash) => hash !== keyHash);
+    if (!isKeyAlone(keys)) terms = [...new Set([...terms, ...termsOf(keys)])];
     terms.push(term.site(siteId));
     let first = noRow;
     for (const hash of terms) {
@@ -72,10 +76,14 @@ export class SelectorIndex {
   }
 }
 
-function termsOf(key: string, keys: SecondaryKeys): number[] {
-  const { aliases, patterns, groups } = keys;
+/** The hashes of the keys that an event names, as a URI or as a prefix. */
+export function* keyHashesSelectedBy({ type, selectors }: Selection): Generator<number> {
+  if (type === "group" || type === "pattern") return;
+  for (const selector of selectors) yield type === "uri" ? hashOf(selector) : term.prefix(selector);
+}
+
+function termsOf({ aliases, patterns, groups }: SecondaryKeys): number[] {
   return [
-    ...urisOf(key, keys).flatMap(prefixTerms),
     ...aliases.map(term.alias),
     ...groups.map(term.group),
     ...patterns.map((pattern) => term.patternEnd(sharedSegmentOf(pattern))),
@@ -94,7 +102,7 @@ function* termsSelectedBy(selection: Selection): Generator<number> {
   } else if (selection.type === "pattern") {
     for (const siteId of selection.sites) yield term.site(siteId);
   } else {
-    for (const prefix of selectors) yield prefixTerms(prefix.replace(/\/$/, "")).at(-1) as number;
+    for (const prefix of selectors) yield term.prefix(prefix);
     for (const origin of new Set([anyOrigin, ...selectors.map(originOf)])) yield term.patternOrigin(origin);
   }
 }
