@@ -47,6 +47,13 @@ test("a customer's pages and the checkout are never shared, and the admin pages 
   });
 });
 
+test("a redirect does not lead past the ACL of the admin pages", async () => {
+  const shop = await openShop([{ expect: "GET /backoffice", status: 302, headers: { location: "/admin/" } }]);
+
+  expect(await shop.get(`${site}/backoffice`)).toMatchObject({ status: 302, headers: { location: "/admin/" } });
+  expect(await shop.get(`${site}/admin/`)).toMatchObject({ status: 403 });
+});
+
 test("an asset is kept for a year and compressed, for customers too, and sets no cookie", async () => {
   const script = "console.log('tea');\n".repeat(500);
   const headers = { "content-type": "text/javascript", "cache-control": "no-cache", "set-cookie": "session=new" };

@@ -164,6 +164,18 @@ test("http-code-failover: it overrides failover-errors", async () => {
   expect((await edge.get("/")).status).toBe(503);
 });
 
+test("retries that would use up all 32 attempts leave one for the next source", async () => {
+  const endpoints = await Promise.all([1, 2, 3].map(() => refusedEndpoint()));
+  const control = {
+    "connection-setup-timeout-ms": 5000,
+    "connection-setup-timeout-ms-actions": { retries: { "retries-per-endpoint": 10 } },
+  };
+  const backup = await startOrigin({ body: "backup" });
+  const edge = await startEdge({ config: [sources({ endpoints, "connection-control": control }, backup)] });
+  expect(await edge.get("/")).toMatchObject({ status: 200, body: "backup" });
+  expect(await edge.metric("stagecache_origin_attempts_total")).toBe(32);
+});
+
 test("no request makes more than 32 attempts", async () => {
   const control = {
     "connection-setup-timeout-ms": 5000,

@@ -100,6 +100,35 @@ test.each([
   expect((await edge.get("/old", { headers })).body).toBe("found");
 });
 
+const immutable = (body) => ({ headers: { "cache-control": "max-age=31536000, immutable" }, body });
+
+/** The body that a client ends with, when it follows the redirect that it is given. */
+async function arrive(edge, path, options = {}) {
+  const first = await edge.get(path, options);
+  return (first.status === 302 ? await edge.get(first.headers.location, options) : first).body;
+}
+
+test.each([undefined, true])("with follow-redirects %s, a member's download goes to no stranger", async (follow) => {
+  const { endpoint } = await startOrigin(({ url, headers }) => {
+    if (url === "/file") return immutable("the file");
+    return headers.cookie ? to("/file", { "cache-control": "private, no-store" }) : { status: 403 };
+  });
+  const edge = await startEdge({ config: [sources({ endpoints: [endpoint], "follow-redirects": follow })] });
+  expect(await arrive(edge, "/download", { headers: { cookie: "member=1" } })).toBe("the file");
+  expect((await edge.get("/download")).status).toBe(403);
+});
+
+test.each([undefined, true])("with follow-redirects %s, a no-store redirect moves on at once", async (follow) => {
+  const latest = (version) => to(version, { "cache-control": "no-store" });
+  const replies = { "/latest": latest("/v1"), "/v1": immutable("one"), "/v2": immutable("two") };
+  const { endpoint } = await site(replies);
+  const edge = await startEdge({ config: [sources({ endpoints: [endpoint], "follow-redirects": follow })] });
+  expect((await edge.get("/latest")).headers["cache-control"]).toBe("no-store");
+  expect(await arrive(edge, "/latest")).toBe("one");
+  replies["/latest"] = latest("/v2");
+  expect(await arrive(edge, "/latest")).toBe("two");
+});
+
 test("a later redirect that goes to the client keeps its meaning, and is no more permanent than the first", async () => {
   const login = { status: 301, headers: { location: "done?a#b", "set-cookie": "session=1" } };
   const edge = await startEdge({ config: [sources(await site({ "/go": to("/auth/token"), "/auth/token": login }))] });
