@@ -228,3 +228,39 @@ test("a purge finds an object under the target of its redirect, and under what t
     expect((await edge.get(asked)).cache).toBe("miss");
   }
 });
+
+test.each([
+  { "surrogate-key": "other release" },
+  { "cache-groups": '"release"' },
+  { "cache-tag": "release" },
+  { xkey: "release" },
+])("a redirect's %o selects what it led to, as the target's own tags do", async (tags) => {
+  const file = (body) => ({ headers: { ...immutable(body).headers, "cache-groups": '"files"' }, body });
+  const replies = { "/latest": to("/mirror"), "/mirror": to("/v1", tags), "/v1": file("one"), "/v2": file("two") };
+  const edge = await startEdge({ config: [sources(await site(replies))] });
+  const purge = (group) =>
+    edge.invalidate({ type: "group", selectors: [`http://${host}:80`], groups: [group], purge: true });
+  await edge.get("/latest");
+  replies["/mirror"] = to("/v2", tags);
+  expect(await edge.get("/latest")).toMatchObject({ cache: "hit", body: "one" });
+
+  await purge("release");
+  expect(await edge.get("/latest")).toMatchObject({ cache: "miss", body: "two" });
+  await purge("files");
+  expect(await edge.get("/latest")).toMatchObject({ cache: "miss" });
+});
+
+test("a redirect's tags are not repeated at each 304, and malformed ones do not spoil the target's", async () => {
+  const file = { "cache-control": "no-cache", etag: '"1"' };
+  const origin = await startOrigin(({ url, headers }) => {
+    if (url === "/latest") return to("/v1", { "surrogate-key": "release", "cache-groups": '"unclosed' });
+    if (headers["if-none-match"]) return { status: 304, headers: file };
+    return { headers: { ...file, "cache-groups": '"files"' } };
+  });
+  const edge = await startEdge({ config: [sources(origin)] });
+  await edge.get("/latest");
+  expect(await edge.get("/latest")).toMatchObject({
+    cache: "revalidated",
+    headers: { "surrogate-key": "release", "cache-groups": '"files"' },
+  });
+});

@@ -25,10 +25,22 @@ export function splitTags(list: string): string[] {
 }
 
 /** Tags are for the cache. They tell of an application's insides, and may be longer than a client accepts. */
-export function withoutTags(headers: HeaderList, { grouping }: CachingPolicy): HeaderList {
-  const isTags = (name: string): boolean =>
-    tagHeaders.includes(name) || name === "cache-tag" || grouping?.headers.includes(name) === true;
-  return headers.filter((name) => !isTags(name));
+export function withoutTags(headers: HeaderList, policy: CachingPolicy): HeaderList {
+  return headers.filter((name) => !listsTags(name, policy));
+}
+
+/** Puts a response in the groups that another's fields name too. */
+export function withGroupsOf(other: HeaderList, headers: HeaderList, policy: CachingPolicy): HeaderList {
+  // The lines of `Cache-Groups` are parsed as one list, which a malformed one would spoil.
+  const namesGroups = (name: string, line: string): boolean =>
+    name === "cache-groups" ? parseGroups(line).length > 0 : listsTags(name, policy);
+  return headers.add(
+    ...other.filter((name, line) => namesGroups(name, line) && !headers.lines(name).includes(line)).raw,
+  );
+}
+
+function listsTags(name: string, { grouping }: CachingPolicy): boolean {
+  return tagHeaders.includes(name) || name === "cache-tag" || grouping?.headers.includes(name) === true;
 }
 
 /** Reads `Cache-Groups` or `Cache-Group-Invalidation`: a Structured Fields list of strings. */

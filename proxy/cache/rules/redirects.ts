@@ -4,6 +4,7 @@ import { type HeaderList, listMembers } from "../../../http/headers.ts";
 import type { RequestHead, ResponseHead } from "../../../http/message.ts";
 import { parseDirectives, responseDirectives, statesPolicy } from "./directives.ts";
 import { birthOf, explicitLifetime, heuristicLifetime, type Timing } from "./freshness.ts";
+import { withGroupsOf } from "./groups.ts";
 import { type Freshness, mustRevalidate, storability } from "./storability.ts";
 
 export interface RedirectLimit {
@@ -13,6 +14,8 @@ export interface RedirectLimit {
   /** One said nothing, so it may be another for a request with credentials. */
   readonly anonymous: boolean;
   readonly vary: readonly string[];
+  /** Their groups are the response's too, since a purge of one must end all that it led to. */
+  readonly redirects: readonly ResponseHead[];
 }
 
 export function hasCredentials(request: HeaderList): boolean {
@@ -36,7 +39,8 @@ export function limitOf(redirects: readonly ResponseHead[], request: RequestHead
     else freshness = stricter({ ...own, lifetime: left }, freshness);
   }
   if (anonymous && hasCredentials(request.headers)) refusal ??= "redirect-credentials";
-  return { refusal, freshness, anonymous, vary: redirects.flatMap(({ headers }) => listMembers(headers.get("vary"))) };
+  const vary = redirects.flatMap(({ headers }) => listMembers(headers.get("vary")));
+  return { refusal, freshness, anonymous, vary, redirects };
 }
 
 export function limitFreshness(own: Freshness, headers: HeaderList, limit: RedirectLimit, timing: Timing): Freshness {
@@ -51,7 +55,7 @@ export function limitFreshness(own: Freshness, headers: HeaderList, limit: Redir
 /** Tells the same limits to browsers and to caches further on, which never see the redirects. */
 export function limitHeaders(
   given: HeaderList,
-  { refusal, freshness, vary }: RedirectLimit,
+  { refusal, freshness, vary, redirects }: RedirectLimit,
   timing: Timing,
 ): HeaderList {
   const known = listMembers(given.get("vary"));
@@ -65,6 +69,7 @@ export function limitHeaders(
       .filter((name) => !/^(?:expires|surrogate-control|(?:\w+-)?cache-control)$/.test(name))
       .add("Cache-Control", told);
   }
+  for (const redirect of redirects) headers = withGroupsOf(redirect.headers, headers, {});
   if (!freshness) return headers;
 
   const most = Math.floor(freshness.lifetime + ageNow(headers, timing));
