@@ -264,3 +264,37 @@ test("a redirect's tags are not repeated at each 304, and malformed ones do not 
     headers: { "surrogate-key": "release", "cache-groups": '"files"' },
   });
 });
+
+test("a redirect's tags count in a header that MI.GroupingExtended names", async () => {
+  const origin = await site({ "/latest": to("/v1", { "x-tags": "release" }), "/v1": immutable("one") });
+  const grouping = metadata("MI.GroupingExtended", { type: "header-match", "ccid-header": ["X-Tags"] });
+  const edge = await startEdge({ config: [sources(origin), grouping] });
+  await edge.get("/latest");
+  await edge.invalidate({ type: "group", selectors: [`http://${host}:80`], groups: ["release"], purge: true });
+  expect((await edge.get("/latest")).cache).toBe("miss");
+});
+
+test.each([
+  [{ "cache-control": "max-age=0, s-maxage=600" }, 0],
+  [{ "cache-control": "max-age=5", "cdn-cache-control": "max-age=600" }, 5],
+  [{ "cache-control": "no-cache", "stagecache-cache-control": "max-age=600" }, 0],
+  [{ expires: "0", "surrogate-control": "max-age=600" }, 0],
+  [{ "cache-control": "s-maxage=600" }, 600],
+])("after a redirect with %o the proxy keeps the result, and a browser for %i s", async (stated, seconds) => {
+  const edge = await startEdge({
+    config: [sources(await site({ "/latest": to("/v1", stated), "/v1": immutable("one") }))],
+  });
+  for (const cache of ["miss", "hit"]) {
+    const answer = await edge.get("/latest");
+    expect(answer).toMatchObject({ cache, headers: { "cache-control": `max-age=${seconds}, immutable` } });
+    expect(Object.keys(answer.headers).filter((name) => name.startsWith("stagecache"))).toEqual([]);
+    edge.clock.advance({ seconds: 300 });
+  }
+});
+
+test("a browser keeps a result that the proxy does not store no longer than the redirect", async () => {
+  const redirect = to("/v1", { "cache-control": "max-age=5, s-maxage=600" });
+  const origin = await site({ "/latest": redirect, "/v1": { headers: { "cache-control": "private, max-age=600" } } });
+  const edge = await startEdge({ config: [sources(origin)] });
+  expect((await edge.get("/latest")).headers["cache-control"]).toBe("private, max-age=5");
+});
