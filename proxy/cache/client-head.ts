@@ -5,6 +5,7 @@ import { codedFields, type Encoding, type Negotiable, negotiable, varyOnEncoding
 import type { ObjectHead } from "./object.ts";
 import { parseDirectives, statesPolicy } from "./rules/directives.ts";
 import { withoutTags } from "./rules/groups.ts";
+import { limitForBrowser } from "./rules/redirects.ts";
 import { addCacheStatus, type CacheStatus } from "./status.ts";
 
 /** The head of an object as clients see it, at one second of its age. Hits share it. */
@@ -44,7 +45,7 @@ export class ClientHead {
 
 /** Drops the fields that were meant for this cache, and applies MI.CachePolicy's `external`. */
 export function fieldsForClient(response: ResponseHead, policy: CachingPolicy): HeaderList {
-  const headers = response.headers.delete("stagecache-cache-control").delete("surrogate-control");
+  const headers = limitForBrowser(response.headers).delete("stagecache-cache-control").delete("surrogate-control");
   return withExternalPolicy(
     { status: response.status, headers: policy.hideTags ? withoutTags(headers, policy) : headers },
     policy,

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { discard } from "../../http/body.ts";
 import type { ResponseHead } from "../../http/message.ts";
-import { type CachingPolicy, cachingOverrides } from "../../metadata/caching/policy.ts";
+import { type CachingPolicy, cachingOverrides, withOverrides } from "../../metadata/caching/policy.ts";
 import type { Answered, Final, Staged } from "../upstream/upstream.ts";
 import type { Stored } from "./object.ts";
 import type { CacheRequest } from "./request.ts";
@@ -53,7 +53,7 @@ export function receive(
     overrides = overrides ? { ...renewed.metadata.overrides, ...overrides } : renewed.metadata.overrides;
   }
   const limit = redirects?.length ? limitOf(redirects, exchange.request, timing) : undefined;
-  if (limit) headers = limitHeaders(headers, limit, timing);
+  if (limit) headers = limitHeaders(headers, limit, timing, withOverrides(exchange.policy, overrides));
   const { status } = renewed?.head ?? staged.head;
   return {
     kind: "received",

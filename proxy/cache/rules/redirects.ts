@@ -2,7 +2,8 @@
 // too, and may be reused only where each of them could.
 import { type HeaderList, listMembers } from "../../../http/headers.ts";
 import type { RequestHead, ResponseHead } from "../../../http/message.ts";
-import { parseDirectives, responseDirectives, statesPolicy } from "./directives.ts";
+import type { CachingPolicy } from "../../../metadata/caching/policy.ts";
+import { isUnqualified, parseDirectives, responseDirectives, statesPolicy } from "./directives.ts";
 import { birthOf, explicitLifetime, heuristicLifetime, type Timing } from "./freshness.ts";
 import { withGroupsOf } from "./groups.ts";
 import { type Freshness, mustRevalidate, storability } from "./storability.ts";
@@ -11,12 +12,18 @@ export interface RedirectLimit {
   readonly refusal: "redirect" | "redirect-credentials" | undefined;
   /** The strictest of the redirects that state a lifetime. Here the lifetime counts from now. */
   readonly freshness: Freshness | undefined;
+  /** The seconds from now that they allow a browser, which reads neither `s-maxage` nor a field meant for a CDN. */
+  readonly browserLifetime: number;
   /** One said nothing, so it may be another for a request with credentials. */
   readonly anonymous: boolean;
   readonly vary: readonly string[];
   /** Their groups are the response's too, since a purge of one must end all that it led to. */
   readonly redirects: readonly ResponseHead[];
 }
+
+// A browser's lifetime cannot go into `Cache-Control` at once, since the cache takes its own from there.
+// This field holds it until delivery. It is stored with the response, and never sent to a client.
+const browserMarker = "stagecache-browser-max-age";
 
 export function hasCredentials(request: HeaderList): boolean {
   return request.has("cookie") || request.has("authorization");
@@ -40,7 +47,19 @@ export function limitOf(redirects: readonly ResponseHead[], request: RequestHead
   }
   if (anonymous && hasCredentials(request.headers)) refusal ??= "redirect-credentials";
   const vary = redirects.flatMap(({ headers }) => listMembers(headers.get("vary")));
-  return { refusal, freshness, anonymous, vary, redirects };
+  const inBrowser = redirects.map(
+    ({ headers }) => (lifetimeInBrowser(headers, timing) ?? Infinity) - ageNow(headers, timing),
+  );
+  const browserLifetime = Math.max(0, Math.min(...inBrowser));
+  return { refusal, freshness, browserLifetime, anonymous, vary, redirects };
+}
+
+/** The lifetime that a response states for a browser. */
+function lifetimeInBrowser(headers: HeaderList, { received }: Timing): number | undefined {
+  const directives = new Map(parseDirectives(headers.get("cache-control")));
+  if (directives.has("no-store") || isUnqualified(directives, "no-cache")) return 0;
+  directives.delete("s-maxage");
+  return explicitLifetime({ directives, targeted: false }, headers, received);
 }
 
 export function limitFreshness(own: Freshness, headers: HeaderList, limit: RedirectLimit, timing: Timing): Freshness {
@@ -55,8 +74,9 @@ export function limitFreshness(own: Freshness, headers: HeaderList, limit: Redir
 /** Tells the same limits to browsers and to caches further on, which never see the redirects. */
 export function limitHeaders(
   given: HeaderList,
-  { refusal, freshness, vary, redirects }: RedirectLimit,
+  { refusal, freshness, browserLifetime, vary, redirects }: RedirectLimit,
   timing: Timing,
+  policy: CachingPolicy,
 ): HeaderList {
   const known = listMembers(given.get("vary"));
   const more = [...new Set(vary)].filter((name) => !known.includes(name));
@@ -69,7 +89,9 @@ export function limitHeaders(
       .filter((name) => !/^(?:expires|surrogate-control|(?:\w+-)?cache-control)$/.test(name))
       .add("Cache-Control", told);
   }
-  for (const redirect of redirects) headers = withGroupsOf(redirect.headers, headers, {});
+  for (const redirect of redirects) headers = withGroupsOf(redirect.headers, headers, policy);
+  headers = headers.delete(browserMarker);
+  if (browserLifetime < (freshness?.lifetime ?? Infinity)) headers = markForBrowser(headers, browserLifetime, timing);
   if (!freshness) return headers;
 
   const most = Math.floor(freshness.lifetime + ageNow(headers, timing));
@@ -92,6 +114,22 @@ export function limitHeaders(
     if (capped !== undefined && capped !== field) headers = headers.set(name, capped);
   }
   return headers;
+}
+
+function markForBrowser(headers: HeaderList, left: number, timing: Timing): HeaderList {
+  const most = Math.floor(left + ageNow(headers, timing));
+  const own = lifetimeInBrowser(headers, timing) ?? heuristicLifetime(headers, timing.received);
+  return own > most ? headers.add(browserMarker, String(most)) : headers;
+}
+
+/** At delivery: gives a response the `max-age` that the redirects to it allow a browser. */
+export function limitForBrowser(headers: HeaderList): HeaderList {
+  const most = headers.get(browserMarker);
+  if (most === undefined) return headers;
+  const field = headers.get("cache-control");
+  const told = `max-age=${most}`;
+  const cut = field?.replace(/max-age="?\d+"?/gi, told);
+  return headers.delete(browserMarker).set("Cache-Control", cut?.includes(told) ? cut : cut ? `${cut}, ${told}` : told);
 }
 
 function ageNow(headers: HeaderList, timing: Timing): number {
