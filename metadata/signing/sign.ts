@@ -47,8 +47,10 @@ export function signUrl(written: string, keys: KeyStore, options: SignOptions): 
     // A pattern may reach outside the folder, and then the cookie must too.
     ...(renew && { cdnistt: 1, cdniets: renew, cdnistd: regex ? 0 : parent.split("/").length - 1 }),
   });
+  // A client sends the cookie of `/42` to `/42/…` and not to `/42;…`, so a token that is renewed gets its own segment.
+  const carrier = parent === "" || renew ? `${parent}/.` : parent;
   const signed = folder
-    ? { ...uri, path: `${parent || "/."};${name}${token}${uri.path.slice(parent.length)}` }
+    ? { ...uri, path: `${carrier};${name}${token}${uri.path.slice(parent.length)}` }
     : { ...uri, query: `${uri.query === undefined ? "" : `${uri.query}&`}${name}${token}` };
   return uriOf(signed) + fragment;
 }

@@ -589,6 +589,24 @@ describe("the commands", () => {
     expect([await verdict(folder.replace("a+b", "aab")), (await edge.get(top)).body]).toEqual(["uri", "/index.m3u8"]);
   });
 
+  test.each(["/index.m3u8", "/42/index.m3u8", "/films/42/index.m3u8"])(
+    "the link to %s with --folder and --renew lies within the path of its cookie, and so outlives its token",
+    async (path) => {
+      const { edge, verdict, keyFile } = await signingEdge();
+      const flags = ["--folder", "--expires", "1m", "--renew", "1h"];
+      const { stdout } = await stagecache(["sign", "--keys", keyFile, ...flags, edge.uri(path)]);
+      const segment = new URL("hd/1.ts", stdout.trim()).pathname;
+      const first = await edge.get(segment);
+      const [, cookie, cookiePath] = /^(.*?); Path=([^;]*)/.exec(String(first.headers["set-cookie"]))!;
+      expect(first.body).toBe(path.replace("index.m3u8", "hd/1.ts"));
+
+      edge.clock.advance({ seconds: 600 });
+      // RFC 6265 §5.1.4: a client sends the cookie only where a slash follows its Path.
+      const headers = segment.startsWith(cookiePath!.replace(/\/?$/, "/")) ? { cookie } : {};
+      expect([await verdict(segment), await verdict(segment, { headers })]).toEqual(["expired", "ok"]);
+    },
+  );
+
   test.each([
     [{ keys: [{ ...rfc.signingKey, d: undefined }] }, ["http://a.test/"], "no secret or private key"],
     [{ keys: [key] }, ["a.test/b"], "not an http or https URL"],

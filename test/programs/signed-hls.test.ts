@@ -11,6 +11,7 @@ const ffmpeg = (args: string, ...more: string[]) =>
 
 test.each([
   ["the token in the path", () => ["--folder"]],
+  ["a token in the path that is renewed", () => ["--folder", "--renew", "5m"]],
   ["a token that is renewed by cookie", (folder) => ["--renew", "5m", "--regex", `${folder}.*`]],
 ])("ffmpeg plays a stream from one link with %s, until that expires", { timeout: 120_000 }, async (_, flagsFor) => {
   const directory = await temporaryDirectory({ "signing/keys": JSON.stringify({ keys: [key] }) });
