@@ -121,6 +121,13 @@ const calls: { client: string; call: string; headers?: object; gone: Pages; kept
     kept: { "/img/2": { "content-type": "text/html" }, "/img/1a": { "content-type": "image/png" } },
   },
   {
+    client: "FOSHttpCache, through a service mesh and with a default of its own",
+    call: "BAN /",
+    headers: { ...fos, "x-url": "^/a$", "x-language": ".*", accept: "*/*", "x-request-id": "1", "fastly-key": "^k$" },
+    gone: urls("/a"),
+    kept: urls("/ab"),
+  },
+  {
     client: "FOSHttpCache, a ban on another host",
     call: "BAN /",
     headers: { ...fos, "x-host": `^www.${host}$` },
@@ -227,6 +234,10 @@ test("what cannot be honoured exactly gets 400 with the reason, and purges nothi
     ["BAN", "/", { "cache-tags": "" }, /whole tags/],
     ["BAN", "/", { "x-url": "^/(?!admin)" }, /X-Url is not a regular expression/],
     ["BAN", "/", { "x-url": "(a{900}){900}" }, /X-Url is too long/],
+    // FOSHttpCache with a tags_header of one's own, and its ban() by another header. The rest of each selects all.
+    ["BAN", "/", { ...fos, "my-tags": "(^|,)(a|b)(,|$)" }, /other header/],
+    ["BAN", "/", { ...fos, "x-url": "^/news", "x-language": "^fr$" }, /other header/],
+    ["BAN", "/", { ...fos, "x-section": "news.*" }, /other header/],
     ["BAN", "/tags", {}, /needs a header/],
     ["PURGEKEYS", "/", {}, /needs a header/],
     ["PURGE", "/(a|b).*", { "x-purge-method": "regex" }, /no other pattern/],

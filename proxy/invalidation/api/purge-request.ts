@@ -32,6 +32,11 @@ export function isSoft({ headers }: RequestHead): boolean {
 /** @throws UnsupportedPurge */
 export function readPurgeRequest(request: RequestHead): PurgeRequest {
   const { method, headers, path } = request;
+  if (method === "BAN" && headers.filter(isUnknownCondition).raw.length > 0) {
+    throw new UnsupportedPurge(
+      "a ban may have patterns in X-Host, X-Url, X-Content-Type and tags, but in no other header",
+    );
+  }
   const conditions = readConditions(request);
   if (conditions) return { kind: "ban", ...conditions };
   if (method === "BAN") return readWildcard(targetOf(request));
@@ -64,7 +69,7 @@ function readWildcard(target: string): PurgeRequest {
 /** Undefined when no header says what to purge. */
 function readConditions(request: RequestHead): Conditions | undefined {
   const sent = Object.entries(tagReaders).filter(([name]) => request.headers.has(name.toLowerCase()));
-  if (sent.length === 0 && !["x-host", "x-url", "x-content-type"].some((name) => isBanWith(request, name))) {
+  if (sent.length === 0 && !patternHeaders.some((name) => isBanWith(request, name))) {
     return undefined;
   }
   const lists = sent.map(([name, read]) => {
@@ -80,6 +85,14 @@ function readConditions(request: RequestHead): Conditions | undefined {
     target: readRegex(request, "X-Url"),
     contentType: readRegex(request, "X-Content-Type"),
   };
+}
+
+/**
+ * FOSHttpCache can ban by any header, and adds `.*` for the three that we know, so to overlook that one is to purge
+ * everything. Only its look tells it from the headers that libraries and service meshes add.
+ */
+function isUnknownCondition(name: string, value: string): boolean {
+  return value !== ".*" && /^\(*\^|\$\)*$|\.\*/.test(value) && !knownHeaders.has(name);
 }
 
 /** On a PURGE, such a header is more likely a load balancer's than a condition. */
@@ -124,6 +137,12 @@ const tagReaders: Readonly<Record<string, TagReader>> = {
   "xkey-purge": list,
   "xkey-softpurge": list,
 };
+
+const patternHeaders = ["x-host", "x-url", "x-content-type"];
+const credentials = ["authorization", "fastly-key", "cookie"];
+const knownHeaders: ReadonlySet<string> = new Set(
+  [...patternHeaders, ...Object.keys(tagReaders), ...credentials].map((name) => name.toLowerCase()),
+);
 
 const literal = String.raw`(?:\\\W|[^\\|()[\]{}*+?^$.])+`;
 const start = String.raw`\(\^\|\\?,\)`;
