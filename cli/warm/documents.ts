@@ -2,7 +2,7 @@
 import { gunzipSync } from "node:zlib";
 import { DOMParser, onErrorStopParsing } from "@xmldom/xmldom";
 import { Parser } from "m3u8-parser";
-import { parse as parseMpd } from "mpd-parser";
+import { inheritAttributes, stringToMpdXml, toPlaylists } from "mpd-parser";
 import { messageOf, UserError } from "../../io/errors.ts";
 import { decode } from "../../metadata/documents/decode.ts";
 
@@ -85,14 +85,13 @@ interface HlsManifest {
 
 function inMpd(text: string, manifestUri: string): Reference[] {
   if (!text.includes("<MPD")) throw new Error("it is not a DASH manifest, which has an MPD element");
-  const manifest = parseMpd(text, { manifestUri });
-  const others = Object.values(manifest.mediaGroups ?? {}).flatMap((groups) =>
-    Object.values(groups).flatMap((group) => Object.values(group)),
-  );
-  return [manifest, ...others]
-    .flatMap(({ playlists = [] }) => playlists)
-    .flatMap(({ segments = [], sidx }) => (sidx ? [sidx] : segments))
-    .flatMap(({ resolvedUri, map }) => [map?.resolvedUri, resolvedUri])
+  // The library's `parse` keeps only the representations that its own player can play.
+  const { representationInfo } = inheritAttributes(stringToMpdXml(text), { manifestUri });
+  return toPlaylists(representationInfo)
+    .flatMap(({ attributes, segments, sidx }) => {
+      if (!segments) return [attributes.baseUrl];
+      return (sidx ? [sidx] : segments).flatMap(({ resolvedUri, map }) => [map?.uri && map.resolvedUri, resolvedUri]);
+    })
     .flatMap((url) => (url ? [{ url, kind: undefined }] : []));
 }
 

@@ -37,6 +37,15 @@ const documents = {
   "/dash/film.mpd": `<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="static" mediaPresentationDuration="PT4S"><Period>
     ${["video", "audio"].map((kind) => `<AdaptationSet mimeType="${kind}/mp4"><SegmentTemplate duration="2" initialization="$RepresentationID$/init.mp4" media="$RepresentationID$/$Number%02d$.m4s"/><Representation id="${kind}" bandwidth="1"/></AdaptationSet>`).join("")}
     </Period></MPD>`,
+  "/dash/extras.mpd": `<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="static" mediaPresentationDuration="PT2S"><Period>
+    <AdaptationSet mimeType="application/mp4" codecs="stpp"><SegmentTemplate duration="2" initialization="ttml.mp4" media="ttml-$Number$.m4s"/><Representation id="ttml" bandwidth="1"/></AdaptationSet>
+    <AdaptationSet mimeType="video/mp2t"><SegmentTemplate duration="2" media="$Number$.ts"/><Representation id="ts" bandwidth="1"/></AdaptationSet>
+    <AdaptationSet mimeType="image/jpeg" contentType="image"><SegmentTemplate duration="2" media="$Number$.jpg"/><Representation id="tiles" bandwidth="1"/></AdaptationSet>
+    <AdaptationSet mimeType="audio/mp4"><Representation id="whole" bandwidth="1"><BaseURL>whole.mp4</BaseURL></Representation></AdaptationSet>
+    <AdaptationSet mimeType="text/vtt"><Representation id="vtt" bandwidth="1"><BaseURL>en.vtt</BaseURL></Representation></AdaptationSet>
+    <AdaptationSet mimeType="video/mp4"><Representation id="ranges" bandwidth="1"><BaseURL>ranges.mp4</BaseURL><SegmentBase indexRange="2-3"><Initialization range="0-1"/></SegmentBase></Representation></AdaptationSet>
+    <AdaptationSet mimeType="video/mp4"><BaseURL>hd/</BaseURL><SegmentTemplate duration="2" media="$Number$.m4s"/><Representation id="bare" bandwidth="1"/></AdaptationSet>
+    </Period></MPD>`,
   "/sitemap.xml": sitemap("sitemapindex", "/pages.xml.gz"),
   "/pages.xml.gz": gzipSync(sitemap("urlset", "/", "/search?a=1&amp;b=2")),
   "/broken.m3u8": "<html>",
@@ -74,6 +83,13 @@ test.each([
       "/dash/film.mpd",
     ],
     7,
+  ],
+  [
+    "/dash/extras.mpd",
+    ["extras.mpd", "ttml.mp4", "ttml-1.m4s", "1.ts", "1.jpg", "whole.mp4", "en.vtt", "ranges.mp4", "hd/1.m4s"].map(
+      (name) => `/dash/${name}`,
+    ),
+    9,
   ],
   ["/sitemap.xml", ["/", "/pages.xml.gz", "/search?a=1&b=2", "/sitemap.xml"], 2],
 ])("stagecache warm loads all that %s lists", async (path, paths, count) => {
