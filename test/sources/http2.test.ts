@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { type ClientHttp2Session, connect, constants, createSecureServer } from "node:http2";
 import { join } from "node:path";
 import { addAbortSignal, PassThrough, Readable } from "node:stream";
@@ -144,6 +145,113 @@ test("a body with trailers is never taken for whole while bytes of it are missin
   });
   const answer = await (await edgeBefore(origin)).get("/").catch(() => undefined);
   expect(answer?.complete && answer.status === 200 ? answer.body : "whole").toBe("whole");
+});
+
+/** An HTTP/2 client that lets the edge send only 1 KiB at a time, so that the edge has to pause the origin. */
+async function slowClientBefore(origin) {
+  const { cert, key } = await selfSigned(host);
+  const files = await temporaryDirectory({ cert, key });
+  const tls = ["--tls-listen", "127.0.0.1:0", "--tls-cert", join(files, "cert"), "--tls-key", join(files, "key")];
+  const edge = await edgeBefore(origin, {}, [], tls);
+  const settings = { initialWindowSize: 1024 };
+  const session = connect(`https://${edge.tlsAddress}`, { ca: cert, servername: host, settings }).on("error", () => {});
+  onTestFinished(() => session.destroy());
+  return (method: string) => session.request({ ":authority": host, ":method": method, ":path": "/" });
+}
+
+test.each([
+  ["GET", "no length"],
+  ["GET", "a length"],
+  ["POST", "no length"],
+  ["POST", "a length"],
+])("a slow client gets all of a body that has trailers: %s, %s", async (method, framing) => {
+  const origin = await http2Origin(async (stream) => {
+    await buffer(stream);
+    // The second response refers to the field that the first one's trailer put into HPACK's table.
+    const fields = { "cache-control": "no-store", ...(stream.id > 1 && { "server-timing": "db" }) };
+    const length = framing === "a length" && { "content-length": bytes.length };
+    stream.respond({ ...fields, ...length }, { waitForTrailers: true });
+    stream.on("wantTrailers", () => stream.sendTrailers({ "server-timing": "db" })).end(bytes);
+  });
+  const request = await slowClientBefore(origin);
+  for (let round = 0; round < 2; round++) {
+    const stream = request(method);
+    if (method === "POST") stream.end("upload");
+    const body = await buffer(stream);
+    expect([body.length, body.equals(bytes)]).toEqual([bytes.length, true]);
+  }
+  if (method === "GET") expect(origin.sockets).toHaveLength(1);
+});
+
+test.each([
+  ["trailers", bytes],
+  ["trailers", bytes.subarray(0, 0)],
+  ["a reset", bytes],
+])("a slow client gets all of an answer to an unfinished upload, when it ends in %s (%#)", async (ending, sent) => {
+  const origin = await http2Origin((stream) => {
+    stream.respond({ ":status": 413 }, { waitForTrailers: ending === "trailers" });
+    stream.on("wantTrailers", () => stream.sendTrailers({ "server-timing": "db" }));
+    // Node resets a stream that it has answered, unless the request is being read.
+    if (ending === "trailers") stream.resume();
+    stream.end(sent);
+  });
+  const stream = (await slowClientBefore(origin))("POST");
+  stream.write("the first part");
+  const chunks: Buffer[] = [];
+  await once(
+    stream.on("data", (chunk) => chunks.push(chunk)),
+    "end",
+  );
+  const body = Buffer.concat(chunks);
+  expect([body.length, body.equals(sent)]).toEqual([sent.length, true]);
+  await expect.poll(origin.open).toBe(0);
+});
+
+test.each([true, false])(
+  "a slow client gets all of a body whose origin has sent it and closed (length stated: %s)",
+  async (stated) => {
+    const sent = bytes.subarray(0, 200_000);
+    const origin = await http2Origin((stream) => {
+      stream.respond(stated ? { "content-length": sent.length } : {});
+      stream.end(sent);
+      // As nginx does after a connection's last request.
+      stream.session.close();
+    });
+    const stream = (await slowClientBefore(origin))("GET");
+    await once(stream, "response");
+    await expect.poll(origin.open).toBe(0);
+    const body = await buffer(stream);
+    expect([body.length, body.equals(sent)]).toEqual([sent.length, true]);
+  },
+);
+
+test.each(["closed", "ended by an error"])(
+  "a slow client can tell that a body of no stated length is cut, when its connection is %s",
+  async (how) => {
+    const origin = await http2Origin((stream) => {
+      stream.respond();
+      stream.write(bytes.subarray(0, 200_000), () => {
+        if (how === "closed") origin.sockets[0]?.end();
+        else stream.session.destroy(new Error("broken"));
+      });
+      stream.session.on("error", () => {});
+    });
+    const stream = (await slowClientBefore(origin))("GET");
+    const outcome = once(stream, "close");
+    outcome.catch(() => {});
+    await once(stream, "response");
+    await expect.poll(origin.open).toBe(0);
+    stream.resume();
+    await expect(outcome).rejects.toThrow("INTERNAL_ERROR");
+  },
+);
+
+test("fields that are named like a JavaScript object's properties reach the origin as they were sent", async () => {
+  const origin = await http2Origin((stream, headers) => {
+    stream.respond();
+    stream.end(String(headers.constructor));
+  });
+  expect((await (await edgeBefore(origin)).get("/", { headers: { Constructor: "x" } })).body).toBe("x");
 });
 
 test("a connection that the origin ends as it is reused costs no error", async () => {

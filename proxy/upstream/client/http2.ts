@@ -22,7 +22,11 @@ export class Http2Connection extends Connection {
   /** @param forUploads undici starts an upload only while no other stream is open, so each takes a whole connection */
   constructor(dialled: Dialled, pool: Pool, forUploads: boolean) {
     super(dialled, pool, forUploads ? 1 : maxStreams);
-    const socket = withMendedFrames(dialled.socket, (lastStreamId) => this.#onGoaway(lastStreamId));
+    const socket = withMendedFrames(dialled.socket, forUploads, {
+      onGoaway: (lastStreamId) => this.#onGoaway(lastStreamId),
+      onHidden: () => this.retire(),
+      onClose: () => this.#onClose(),
+    });
     this.#mended = socket;
     let isTaken = false;
     this.#client = new Client("https://origin.invalid", {
@@ -49,7 +53,7 @@ export class Http2Connection extends Connection {
     const isReused = this.requests > 1;
     const { bytesRead } = this.socket;
     const stream = new Http2Stream(transfer, upload && new PassThrough(), {
-      isClosed: () => this.socket.destroyed,
+      isClosed: () => this.#mended.destroyed,
       isSilent: () => this.socket.bytesRead === bytesRead,
       takesStreams: () => takesStreams(this.#mended),
       retire: () => this.retire(),
@@ -61,7 +65,7 @@ export class Http2Connection extends Connection {
     // node:http2 throws at a field that describes a connection.
     const fields = endToEnd(headers)
       .delete("http2-settings")
-      .raw.map((text, at) => (at % 2 === 0 ? text.toLowerCase() : text));
+      .raw.map((text, at) => (at % 2 === 0 ? fieldName(text) : text));
     // With one server name for all, undici keeps the connection. `idempotent` lets any method share it.
     const options = { method, path: target, headers: fields, servername: "origin.invalid", idempotent: true };
     // Given the upload as a stream, undici loses the bytes of the response that arrive with its head.
@@ -75,10 +79,17 @@ export class Http2Connection extends Connection {
     this.retire();
   }
 
+  /** An origin may close once it has sent a response, of which a slow client has yet to take the last window. */
+  #onClose(): void {
+    this.leavePool(true);
+    for (const stream of this.#streams.keys()) stream.flush();
+  }
+
   #onGone(): void {
     this.leavePool(true);
     for (const stream of this.#streams.keys()) stream.onResponseError(undefined, new Error("the connection closed"));
-    this.#client.destroy().catch(() => {});
+    // Only after undici has seen the socket close. If it is destroyed first, it can fail an assertion and end the process.
+    queueMicrotask(() => this.#client.destroy().catch(() => {}));
   }
 }
 
@@ -91,6 +102,12 @@ function takesStreams(socket: Duplex): boolean {
     const session: Partial<ClientHttp2Session> | undefined = Reflect.get(socket, key);
     return !(session?.goaway && (session.closed || session.destroyed));
   });
+}
+
+/** undici joins the lines of one name in a plain object, where it would find a `constructor`. Node ignores the case. */
+function fieldName(name: string): string {
+  const lower = name.toLowerCase();
+  return lower === "constructor" ? "Constructor" : lower;
 }
 
 interface StreamOwner {
@@ -109,6 +126,7 @@ class Http2Stream implements Channel, Dispatcher.DispatchHandler {
   #controller: Dispatcher.DispatchController | undefined;
   /** The bytes that are still to come, if the head stated a length. */
   #missing: number | undefined;
+  #flushing = false;
 
   constructor(
     transfer: Transfer,
@@ -128,7 +146,13 @@ class Http2Stream implements Channel, Dispatcher.DispatchHandler {
   }
 
   pause(): void {
-    this.#controller?.pause();
+    if (!this.#flushing) this.#controller?.pause();
+  }
+
+  /** Passes on all that has arrived, paused or not. */
+  flush(): void {
+    this.#flushing = true;
+    this.resume();
   }
 
   resume(): void {
@@ -171,9 +195,9 @@ class Http2Stream implements Channel, Dispatcher.DispatchHandler {
     this.#transfer?.onData(chunk);
   }
 
-  onResponseEnd(_: unknown, trailers: object): void {
-    // undici also reports an end when the connection is lost, and at trailers while data is still unread.
-    const inDoubt = this.owner.isClosed() || Object.keys(trailers).length > 0;
+  onResponseEnd(): void {
+    // undici also reports an end when the connection is lost.
+    const inDoubt = this.owner.isClosed();
     const transfer = this.#transfer;
     if (this.#missing === undefined ? inDoubt : this.#missing > 0) transfer?.onBreak("the stream ended too soon");
     else {
