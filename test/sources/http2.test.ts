@@ -246,6 +246,17 @@ test.each(["closed", "ended by an error"])(
   },
 );
 
+test.each([200, 301, 404])("an empty %i is passed on when its stream ends after its head", async (status) => {
+  const origin = await http2Origin((stream) => {
+    stream.respond({ ":status": status, "content-length": 0, "cache-control": "max-age=60" });
+    // A round trip, so that the edge has read the head.
+    setImmediate(() => stream.session.ping(() => stream.end()));
+  });
+  const edge = await edgeBefore(origin);
+  expect(await edge.get("/")).toMatchObject({ status, body: "", complete: true, cache: "miss" });
+  expect(await edge.get("/")).toMatchObject({ status, body: "", cache: "hit" });
+});
+
 test("fields that are named like a JavaScript object's properties reach the origin as they were sent", async () => {
   const origin = await http2Origin((stream, headers) => {
     stream.respond();
