@@ -231,3 +231,25 @@ test.each([
   expect(await read(response)).toMatchObject({ status, complete: true, body: "first last" });
   expect(await fetches(pods[0], "detour")).toBe(0);
 });
+
+test.each([
+  { status: 200, framing: { "content-length": "0" } },
+  { status: 200, framing: { "transfer-encoding": "chunked" } },
+  { status: 204, framing: {} },
+  { status: 301, framing: { "content-length": "0", location: "/elsewhere" } },
+  { status: 404, framing: { "content-length": "0" } },
+])("an empty $status with $framing is fetched once, and every pod serves it", async ({ status, framing }) => {
+  const origin = await startOrigin((_, response) => {
+    response.writeHead(status, { ...lasting, ...framing }).flushHeaders();
+    setTimeout(() => response.end(), 5);
+  });
+  const config = sources({ endpoints: [origin.endpoint], "follow-redirects": false });
+  const { pods } = await startFleet(2, { config, flags });
+
+  // Often enough for the pod that does not own it to keep a copy.
+  for (let round = 0; round < 6; round++)
+    for (const pod of pods) expect(await pod.get("/empty")).toMatchObject({ status, body: "" });
+
+  expect(origin.requests).toHaveLength(1);
+  for (const pod of pods) expect((await pod.status()).cache.objects).toBe(1);
+});
