@@ -8,7 +8,11 @@ const crdOwner = async () =>
 
 afterEach(async () => {
   const names = ["sites", "processingstages", "sourcemetadataextendeds"].map((name) => `${name}.stagecache.io`);
-  await kubectl("delete", "crd", "--ignore-not-found", ...names);
+  await kubectl("delete", "crd", "--ignore-not-found", "--wait=false", ...names);
+  // The API server can leave a definition terminating until its next update. No resources exist, so nothing is skipped.
+  const finish = ["--type=merge", '--patch={"metadata": {"finalizers": null}}'];
+  await kubectl("patch", "crd", ...names, ...finish).catch(() => {});
+  await expect.poll(() => kubectl("get", "crd", "--ignore-not-found", "--output=name", ...names)).toBe("");
 });
 
 test("a second release is refused, with the reason, until it has a class and a name of its own", async () => {
