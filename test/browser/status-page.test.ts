@@ -74,7 +74,32 @@ test("the page alone shows a dead origin, a wrong certificate, a cookie that kee
   await text("#endpoints").toMatch(new RegExp(`${shop.endpoint}\\s+healthy\\s+2 success`));
   await text("#sites").toContain("2 × it sets a cookie");
   expect(await edge.metric("stagecache_not_stored_total", { site: "shop.test", reason: "set-cookie" })).toBe(2);
+  const linesOfAddress = await page.getByRole("cell", { name: impostor, exact: true }).evaluate((cell) => {
+    const range = document.createRange();
+    range.selectNodeContents(cell);
+    return range.getClientRects().length;
+  });
+  expect(linesOfAddress, "a long error must not squeeze the address beside it").toBe(1);
   await expect.poll(() => page.locator("#plots .plot.bad path").getAttribute("d")).toMatch(/^M\d/);
+});
+
+test("it names an origin that has just died, though most of its recent attempts succeeded", async () => {
+  let reply = {};
+  const origin = await startOrigin(() => reply);
+  const edge = await startEdge({ config: sources(origin) });
+  for (let count = 0; count < 39; count++) await edge.get("/");
+  reply = { status: 500 };
+  await edge.get("/");
+  const { text } = await visit(`http://${edge.adminAddress}/`);
+  await text("#endpoints").toContain("2.5% failed");
+  await text("#problems").toBe("");
+
+  await origin.close();
+  await edge.get("/");
+  await text("#problems").toMatch(new RegExp(`${origin.endpoint} of .* failed within the last minute: .*ECONNREFUSED`));
+
+  edge.clock.advance({ seconds: 60 });
+  await text("#problems").toBe("");
 });
 
 test("it says when the pod is shedding", async () => {

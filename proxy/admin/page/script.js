@@ -123,8 +123,22 @@ function healthOf({ detainedUntil, recentAttempts }, time) {
   if (failed === 0)
     return success > 0 ? { rank: 3, tone: "good", text: "healthy" } : { rank: 4, tone: "quiet", text: "idle" };
   if (success === 0) return { rank: 1, tone: "bad", text: "failing" };
-  return { rank: 2, tone: "warn", text: `${percent(failed / (failed + success))} failed` };
+  const share = failed / (failed + success);
+  return { rank: 2, tone: "warn", text: `${percent(share)} failed`, share };
 }
+
+/** What to say at the top of the page about an endpoint, if anything. */
+function endpointProblem({ endpoint, site, tone, share, detainedUntil, lastError, reason }, time) {
+  const say = (state) => `The endpoint ${endpoint} of ${site} ${state}: ${lastError?.cause ?? reason}`;
+  if (tone === "bad") return say(detainedUntil ? "is detained" : "is failing");
+  // One that has just died still has minutes of successes. But any application sends a 5xx now and then.
+  const hasJustFailed = tone === "warn" && time - lastError.time < 60_000;
+  const matters = hasJustFailed && (lastError.outcome !== "http-error" || share > 0.05);
+  return matters ? say("has failed within the last minute") : undefined;
+}
+
+const sickFirst = (endpoints, time) =>
+  endpoints.map((item) => ({ ...item, ...healthOf(item, time) })).sort((one, other) => one.rank - other.rank);
 
 const limitNames = {
   pending: "too many requests wait for an endpoint (--max-pending-per-endpoint)",
@@ -136,7 +150,7 @@ const limitNames = {
 };
 
 function showProblems({ whyUnready, configuration: { error }, shedding, endpoints, peers, cache, time }) {
-  const sick = endpoints.filter((endpoint) => healthOf(endpoint, time).tone === "bad");
+  const sick = sickFirst(endpoints, time).flatMap((item) => endpointProblem(item, time) ?? []);
   const unreachable = peers.filter(({ state }) => state === "unreachable").map(({ address }) => address);
   const problems = [
     whyUnready,
@@ -145,13 +159,8 @@ function showProblems({ whyUnready, configuration: { error }, shedding, endpoint
       ({ limit, count }) =>
         `The pod is shedding load: ${limitNames[limit] ?? limit}. So far that has happened ${number(count)} times.`,
     ),
-    ...sick
-      .slice(0, 5)
-      .map(
-        (item) =>
-          `The endpoint ${item.endpoint} of ${item.site} is ${item.detainedUntil ? "detained" : "failing"}: ${item.lastError?.cause ?? item.reason}`,
-      ),
-    sick.length > 5 && `${sick.length - 5} more endpoints are failing or detained.`,
+    ...sick.slice(0, 5),
+    sick.length > 5 && `In all, ${sick.length} endpoints have problems. The table below lists them.`,
     unreachable.length > 0 && `These peers do not answer: ${unreachable.join(", ")}.`,
     cache.disk?.state === "failing" && "The disk cache cannot be written. The log gives the cause.",
   ];
@@ -159,21 +168,20 @@ function showProblems({ whyUnready, configuration: { error }, shedding, endpoint
 }
 
 function showTables({ endpoints, sites, peers, invalidations, time }) {
-  const sickFirst = endpoints
-    .map((item) => ({ ...item, ...healthOf(item, time) }))
-    .sort((one, other) => one.rank - other.rank);
-  const endpointRows = sickFirst.map(({ site, endpoint, tone, text, recentAttempts, lastError, reason }) => [
-    site,
-    endpoint,
-    badge(tone, text),
-    lines(Object.entries(recentAttempts).map(([outcome, count]) => `${number(count)} ${outcome}`)),
-    lines(
-      [
-        lastError && `${lastError.cause} (${span(time - lastError.time)} ago)`,
-        reason && `Detained because ${reason}`,
-      ].filter(Boolean),
-    ),
-  ]);
+  const endpointRows = sickFirst(endpoints, time).map(
+    ({ site, endpoint, tone, text, recentAttempts, lastError, reason }) => [
+      site,
+      endpoint,
+      badge(tone, text),
+      lines(Object.entries(recentAttempts).map(([outcome, count]) => `${number(count)} ${outcome}`)),
+      lines(
+        [
+          lastError && `${lastError.cause} (${span(time - lastError.time)} ago)`,
+          reason && `Detained because ${reason}`,
+        ].filter(Boolean),
+      ),
+    ],
+  );
   showTable(
     "endpoints",
     ["Site", "Endpoint", "Health", "Attempts in 5 min", "Last error"],
