@@ -11,7 +11,14 @@ test.each([
     async () => (await tlsOrigin("a.test")).endpoint,
     { protocol: "https/1.1" },
     502,
-    /self.signed/,
+    /^self.signed certificate; --origin-ca adds a private authority$/,
+  ],
+  [
+    "a port with no TLS",
+    async () => (await startOrigin()).endpoint,
+    { protocol: "https/1.1" },
+    502,
+    /^the port does not speak TLS$/,
   ],
   [
     "a timeout",

@@ -36,6 +36,9 @@ test("a certificate for another name is refused, also once a connection under th
     status: 502,
     headers: { "proxy-status": "stagecache; error=tls_certificate_error" },
   });
+  expect(edge.logs).toContainEqual(
+    expect.objectContaining({ level: "warn", cause: `the certificate is not for 127.0.0.1, but for DNS:${host}` }),
+  );
 });
 
 test("an unknown authority and a port that speaks no TLS fail over", async () => {

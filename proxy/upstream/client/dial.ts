@@ -1,5 +1,5 @@
 import { connect, isIP, type Socket } from "node:net";
-import { connect as connectTls, type SecureContext, type TLSSocket } from "node:tls";
+import { connect as connectTls, type PeerCertificate, type SecureContext, type TLSSocket } from "node:tls";
 import { beginTurn, readBuffer } from "../../../http/buffers.ts";
 import type { Cancellation } from "../../../io/cancellation.ts";
 import { DeniedError } from "../../../io/dns/guard.ts";
@@ -27,8 +27,22 @@ class TlsError extends Error {
     cause: Error,
     readonly aboutCertificate: boolean,
   ) {
-    super(cause.message);
+    super(describeTlsError(cause));
   }
+}
+
+/** Node's own messages quote OpenSSL's source lines, and advise flags that a proxy's user cannot set. */
+function describeTlsError(error: Error & { reason?: string; host?: string; cert?: PeerCertificate }): string {
+  const code = codeOf(error) ?? "";
+  if (code === "ERR_TLS_CERT_ALTNAME_INVALID") {
+    const names = error.cert?.subjectaltname ?? error.cert?.subject?.CN ?? "no name";
+    return `the certificate is not for ${error.host}, but for ${names}`;
+  }
+  if (/SELF_SIGNED|UNABLE_TO_(?:GET_ISSUER|VERIFY_LEAF)/.test(code)) {
+    return `${error.message.split(";")[0]}; --origin-ca adds a private authority`;
+  }
+  if (/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/.test(code)) return "the port does not speak TLS";
+  return error.reason ?? error.message;
 }
 
 /**
