@@ -76,16 +76,16 @@ export class Transfer implements OriginResponse {
     const { upload, cancellation } = this.request;
     const channel = connection.send(this);
     this.#channel = channel;
-    if (!upload) this.#awaitHead();
+    if (!upload) this.awaitHead();
     upload?.attach({
       data: (chunk) => {
         if (channel.write(chunk)) return;
         upload.pause();
-        this.#awaitHead();
+        this.awaitHead();
       },
       end: () => {
         channel.end();
-        this.#awaitHead();
+        this.awaitHead();
       },
       fail: () => this.cancel(),
     });
@@ -139,7 +139,7 @@ export class Transfer implements OriginResponse {
   /** The origin has taken what was written of the upload. */
   onDrain(): void {
     const { upload } = this.request;
-    if (upload?.ended) this.#awaitHead();
+    if (upload?.ended) this.awaitHead();
     else if (this.status === 0) this.#deadline.stop();
     upload?.resume();
   }
@@ -149,7 +149,7 @@ export class Transfer implements OriginResponse {
     if (status === 100) return;
     this.#interimBytes += headers.raw.reduce((sum, text) => sum + text.length + 2, 32);
     if (this.#interimBytes > maxInterimBytes) return;
-    if (this.#deadline.running) this.#awaitHead();
+    if (this.#deadline.running) this.awaitHead();
     this.request.inform({ status, headers: endToEnd(headers) });
   }
 
@@ -197,7 +197,8 @@ export class Transfer implements OriginResponse {
     else this.#conclude();
   }
 
-  #awaitHead(): void {
+  /** Starts the first-byte timeout, or starts it over. */
+  awaitHead(): void {
     if (this.#channel && this.status === 0) this.#deadline.start(this.request.timeouts.firstByte);
   }
 
