@@ -12,6 +12,7 @@ import { parseProxyHeader } from "./proxy-protocol.ts";
 interface Opening {
   readonly socket: Socket;
   readonly idleSince: number;
+  readonly wasShed?: never;
   peer: ClientAddress;
   destroy(): void;
 }
@@ -26,7 +27,7 @@ export class Acceptor {
   /** By their addresses, which are all that links a TLS socket to the one beneath it. */
   readonly opening = new Map<string, Opening>();
   readonly #log: LogLimiter;
-  #reclaimedAt = Number.NEGATIVE_INFINITY;
+  #nextReclaimAt = 0;
   #lingeringRefusals = 0;
 
   constructor(
@@ -105,17 +106,23 @@ export class Acceptor {
     socket.once("close", () => deadline.stop());
   }
 
-  /** Closes those that have been idle for longest, slow heads and handshakes among them. Tells whether there were any. */
+  /**
+   * Closes those that were shed and those that have been idle for longest, slow heads and handshakes among them.
+   * Tells whether there were any.
+   */
   #reclaim(): boolean {
     const now = performance.now();
-    if (now - this.#reclaimedAt < reclaimIntervalMs) return false;
-    this.#reclaimedAt = now;
+    if (now < this.#nextReclaimAt) return false;
     const { connections, limits } = this.context;
+    const batch = Math.ceil(limits.maxConnections / 16);
     const idle = [...connections, ...this.opening.values()]
-      .filter(({ idleSince = now }) => now - idleSince > reclaimAfterMs)
+      .filter(({ idleSince, socket }) => idleSince !== undefined && !socket.destroyed)
+      .filter(({ idleSince = now, wasShed }) => wasShed || now - idleSince > reclaimAfterMs)
       .sort((a, b) => (a.idleSince as number) - (b.idleSince as number))
-      .slice(0, Math.ceil(limits.maxConnections / 16));
+      .slice(0, batch);
     for (const connection of idle) connection.destroy();
+    // A whole batch pays for the search, so the next need not wait.
+    if (idle.length < batch) this.#nextReclaimAt = now + reclaimIntervalMs;
     if (idle.length > 0) limits.count("connections");
     return idle.length > 0;
   }

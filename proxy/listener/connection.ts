@@ -25,6 +25,8 @@ export abstract class Connection {
   readonly trusted: boolean;
   /** How long it may stay idle, where MI.ClientConnectionControl has said so. */
   keepAliveMs: number | undefined = undefined;
+  /** Its last response said to come back later, so it is the first to give way to a new connection. */
+  wasShed = false;
   /** The last `Host` and its meaning: the next request nearly always repeats it. */
   lastHost: { readonly text: string; readonly scheme: Scheme; readonly parsed: Authority } | undefined = undefined;
 
@@ -40,8 +42,11 @@ export abstract class Connection {
     context.connections.add(this);
   }
 
-  /** Since when, by `performance.now`, it has had no request to serve. Undefined while it has one. */
-  abstract get idleSince(): number | undefined;
+  /**
+   * Since when, by `performance.now`, it has had no request to answer. Undefined while it has one. The rest of an
+   * answered request's body does not count, since a client could draw that out for ever.
+   */
+  abstract readonly idleSince: number | undefined;
   /** Has the client take its further requests to a new connection. */
   abstract endKeepAlive(): void;
   /** Closes it at once, and cancels its requests. */

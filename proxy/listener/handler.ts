@@ -101,6 +101,7 @@ export class RequestHandler {
     const { exchange } = request;
     request.cache = response.cache ?? "none";
     request.connection.keepAliveMs = exchange?.policy.clientKeepAliveMs;
+    request.connection.wasShed = response.status === 503 || response.status === 429;
     this.#count(request, response.status);
     if (exchange?.refusal) this.parts.requestMetrics.refused(request.site, exchange.refusal);
     const trace = exchange?.trace;

@@ -40,6 +40,7 @@ export class Http1Connection extends Connection implements RequestEvents {
   readonly writer: MessageWriter;
   /** The next response is the last. */
   closing = false;
+  idleSince: number | undefined = performance.now();
   readonly #parser = new RequestParser(this);
   #request: Http1Request | undefined = undefined;
   /** Input that waits for its turn. */
@@ -52,7 +53,6 @@ export class Http1Connection extends Connection implements RequestEvents {
   #advancing = false;
   #paused = false;
   #heldBytes = 0;
-  #idleSince = performance.now();
   #wait: Wait = "nothing";
   readonly #deadline = new Deadline(() => this.#onDeadline());
 
@@ -67,10 +67,6 @@ export class Http1Connection extends Connection implements RequestEvents {
       .on("end", () => this.#onInputEnd())
       .on("close", () => this.#onSocketClose());
     this.advance();
-  }
-
-  get idleSince(): number | undefined {
-    return this.#request ? undefined : this.#idleSince;
   }
 
   get isCongested(): boolean {
@@ -157,11 +153,11 @@ export class Http1Connection extends Connection implements RequestEvents {
     if (this.#inputEnded) this.#noteEndOfInput(request, moreInput);
     if (request.next === "nothing" && this.socket.writableLength === 0) request.finish();
     if (!request.ended || request.isDetached) return;
+    this.idleSince ??= performance.now();
     request.body?.dropIfUnread();
     if (request.keepAlive && !request.received && !this.#closed && (moreInput || !this.#inputEnded)) return;
 
     this.#request = undefined;
-    this.#idleSince = performance.now();
     this.#wait = "nothing";
     if (request.keepAlive && request.received) return;
     if (!request.received || request.tunnel) request.cancelUpstream();
@@ -195,6 +191,7 @@ export class Http1Connection extends Connection implements RequestEvents {
   onHead(parsed: ParsedRequest): void {
     const request = new Http1Request(this, parsed);
     this.#request = request;
+    this.idleSince = undefined;
     if (this.#socketClosed) request.abandon();
     if (!request.ended || request.isDetached) this.context.handler.handleRequest(request);
   }

@@ -59,7 +59,7 @@ export class Http2Connection extends Connection {
   }
 
   get idleSince(): number | undefined {
-    return this.#requests.length === 0 ? this.#idleSince : undefined;
+    return this.#requests.some((request) => request.awaitsAnswer) ? undefined : this.#idleSince;
   }
 
   endKeepAlive(): void {
@@ -165,6 +165,10 @@ class Http2Request extends ClientRequest {
       if (undecided) decide(false);
     });
     if (!undecided) decide(true);
+  }
+
+  get awaitsAnswer(): boolean {
+    return this.isDetached || (this.head !== undefined && !this.stream.writableFinished);
   }
 
   get #isOpen(): boolean {

@@ -57,6 +57,45 @@ describe("at --max-connections", () => {
     await expect.poll(() => edge.get("/"), { interval: 250 }).toMatchObject({ status: 200 });
     await expect.poll(() => [served.readableEnded, slow.readableEnded]).toEqual([false, true]);
   });
+
+  test("one that has its answer and is slow with the rest of its body gives way", async () => {
+    const tls = await tlsPort();
+    const flags = [...tls.flags, "--max-connections", "2"];
+    const edge = await startEdge({ config: sources(await startOrigin()), flags });
+    const slow = dial(edge.address);
+    slow.write(head("POST /", "Expect: the-impossible", "Content-Length: 1000"));
+    const session = tls.http2(dial(edge.tlsAddress));
+    const stream = session.request({ ":method": "POST", ":path": "/a%2F..%2Fb" }).on("error", () => {});
+    stream.resume().write("x");
+    await Promise.all([once(slow, "data"), once(stream, "response")]);
+
+    // Each newcomer keeps the place that it has won.
+    const isAdmitted = async () => {
+      const client = dial(edge.address);
+      client.write(head("GET /"));
+      const [answer] = await once(client, "data");
+      return String(answer).startsWith("HTTP/1.1 200");
+    };
+    await expect.poll(isAdmitted, { interval: 250 }).toBe(true);
+    await expect.poll(isAdmitted, { interval: 250 }).toBe(true);
+    await expect.poll(() => [slow.readableEnded, session.closed || session.destroyed]).toEqual([true, true]);
+  });
+
+  test("those that were shed give way at once, so that a hung origin keeps no client from a hit", async () => {
+    const origin = await startOrigin(({ url }) => (url.startsWith("/held") ? { fault: "hang" } : {}));
+    const flags = ["--max-connections", "3", "--max-pending-per-endpoint", "1"];
+    const edge = await startEdge({ config: sources(origin), flags });
+    dial(edge.address).write(head("GET /held"));
+    await expect.poll(() => origin.requests.length).toBe(1);
+
+    for (let client = 0; client < 10; client++) {
+      const shed = dial(edge.address);
+      shed.write(head(`PUT /held/${client}`, "Content-Length: 1000"));
+      const [answer] = await once(shed, "data");
+      expect(String(answer)).toMatch(/^HTTP\/1\.1 503 .*max-pending-per-endpoint/s);
+    }
+    await connections(edge).toBe(3);
+  });
 });
 
 test("unfinished heads are refused once they fill the budget, and whole requests are still served", async () => {
