@@ -1,5 +1,5 @@
 import { type RequestHead, type ResponseHead, targetOf, uriOf } from "../../http/message.ts";
-import { type Authority, normaliseEscapes, parseTarget } from "../../http/uri.ts";
+import { type Authority, mergeSlashes, normaliseEscapes, parseTarget } from "../../http/uri.ts";
 import type { Exchange } from "../exchange.ts";
 import { percentEncode } from "../expressions/bytes.ts";
 import { destinationOf } from "./destination.ts";
@@ -61,7 +61,6 @@ export function decideRedirect(
   outbound: Exchange,
 ): RedirectDecision | undefined {
   if ((hop.isFirst && !isRedirect(response)) || actionsForStatus(source, response.status)) return undefined;
-  const toClient = (why: string): RedirectDecision => ({ reason: `the redirect goes to the client: ${why}` });
   if (!isRedirect(response)) {
     const isDocument = source.followRedirects === "files" && holdsLinks(response, hop);
     return isDocument ? toClient("it led to a document, whose links need their own URL") : undefined;
@@ -71,20 +70,48 @@ export function decideRedirect(
   const next = hopAfter(response, hop, source, outbound);
   if (typeof next === "string") return toClient(next);
   if (next.reach === "public") return { next, reason: `follow the redirect to ${next.host}, without credentials` };
+  return decideWithinSource(next, source, outbound);
+}
 
+function toClient(why: string): RedirectDecision {
+  return { reason: `the redirect goes to the client: ${why}` };
+}
+
+/** A target at one of the source's endpoints is judged by the path that it has in the Site. */
+function decideWithinSource(next: Hop, source: Source, outbound: Exchange): RedirectDecision {
   const reason = "follow the redirect within the source";
   const { received, request } = outbound;
   const target = parseTarget(targetOf(next));
   if (!target) return toClient("its path hides a dot segment");
   const webroot = normaliseEscapes(source.webroot);
   if (!`${target.path}/`.startsWith(`${webroot}/`)) {
-    return source.followRedirects === "always" ? { next, reason } : toClient("it leads out of the webroot");
+    if (source.followRedirects !== "always") return toClient("it leads out of the webroot");
+    // The metadata of the path that it then stands for would be skipped.
+    const mayBeInside = asLaxOriginReads(target.path).startsWith(asLaxOriginReads(webroot));
+    return mayBeInside ? toClient("it spells the webroot in another way") : { next, reason };
   }
   const inSite = { ...received, path: target.path.slice(webroot.length) || "/", query: target.query };
   // Another endpoint may be asked for the very same thing.
   if (targetOf(inSite) === targetOf(request)) return { next, reason };
-  const difference = whyTargetDiffers(inSite, outbound, source.followRedirects === "files");
+  const bucket = source.auth?.type === "aws" ? source.auth.bucket : undefined;
+  if (bucket && !bucket.listing && mergeSlashes(inSite.path) === "/") return toClient("its target lists the bucket");
+  const unprefixed = withoutAddedPrefix(inSite, outbound);
+  const difference =
+    whyTargetDiffers(inSite, outbound, source.followRedirects === "files") ??
+    (unprefixed && whyTargetDiffers(unprefixed, outbound, false));
   return difference ? toClient(difference) : { next, uri: uriOf(inSite), reason };
+}
+
+/** A prefix that a rule put before the client's path works as a `webroot` does, so the target has this path too. */
+function withoutAddedPrefix(target: RequestHead, { received, request }: Exchange): RequestHead | undefined {
+  const prefix = request.path.endsWith(received.path) ? request.path.slice(0, -received.path.length) : "";
+  const isBelow = prefix !== "" && target.path.startsWith(`${prefix}/`);
+  return isBelow ? { ...target, path: target.path.slice(prefix.length) } : undefined;
+}
+
+/** A path as a folder, with its slashes merged and its case ignored. */
+function asLaxOriginReads(path: string): string {
+  return mergeSlashes(`${path}/`).toLowerCase();
 }
 
 /** What speaks against following, wherever the redirect leads. */
@@ -117,7 +144,9 @@ function hopAfter(response: ResponseHead, hop: Hop, source: Source, outbound: Ex
   if (url === undefined) return "its Location is not one URL";
   if (url.protocol !== "https:" && url.protocol !== `${hop.destination.scheme}:`) return `it leads to ${url.protocol}`;
   if (url.username !== "" || url.password !== "") return "its Location holds credentials";
-  const next = { ...hop, path: url.pathname, query: url.search.slice(1) || undefined, isFirst: false };
+  // `search` does not tell a bare `?` from none.
+  const query = /^[^#]*\?/.test(url.href) ? url.search.slice(1) : undefined;
+  const next = { ...hop, path: url.pathname, query, isFirst: false };
   if (url.host === here) return next;
 
   const scheme = url.protocol === "https:" ? "https" : "http";
@@ -148,7 +177,7 @@ function locationOf({ headers }: ResponseHead, hop: Hop): URL | undefined {
 export function standaloneLocation(response: ResponseHead, hop: Hop): string | undefined {
   const url = locationOf(response, hop);
   // Two slashes would begin a host.
-  return url?.host === here ? url.pathname.replace(/^\/\//, "/.//") + url.search + url.hash : undefined;
+  return url?.host === here ? url.href.slice(url.origin.length).replace(/^\/\//, "/.//") : undefined;
 }
 
 export function isOwnHost({ host, authority }: Authority, { route, received }: Exchange): boolean {

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { host, metadata, scriptedOrigin, sources, stages, startEdge, startOrigin, token } from "../kit/index.ts";
+import { always, hostWithPaths, rewrite } from "../stages/rules.ts";
 
 const to = (location, more = {}) => ({ status: 302, headers: { location, ...more } });
 const auth = { "auth-type": "MI.HeaderAuth", "auth-value": { "header-name": "X-Key", "header-value": "sesame" } };
@@ -171,6 +172,46 @@ test.each([
   expect(await edge.get("/office", { headers })).toMatchObject({ status: 302, headers: { location: "admin/" } });
   expect((await edge.get("/sly", { headers })).status).toBe(302);
   expect((await edge.get("/old", { headers })).body).toBe("/root/new");
+});
+
+test.each(["/.//root/admin/", "/root%2Fadmin/", "/ROOT/admin/"])(
+  "following opens no door: %s, which a lax origin reads as in the webroot, is left to the client",
+  async (location) => {
+    const { endpoint } = await scriptedOrigin([to(location)]);
+    const source = sources({ endpoints: [endpoint], webroot: "/root", "follow-redirects": true });
+    const edge = await startEdge({ config: hostWithPaths([source], { "/admin/*": [closed] }) });
+    expect((await edge.get("/office")).status).toBe(302);
+  },
+);
+
+test("following opens no door behind a prefix that the origin-request stage adds", async () => {
+  const { endpoint } = await site({ "/app/office": to("admin/"), "/app/old": to("new") });
+  const prefix = stages({ "origin-request": [always(rewrite("'/app' . req.uri"))] });
+  const source = sources({ endpoints: [endpoint], "follow-redirects": true });
+  const edge = await startEdge({ config: hostWithPaths([source, prefix], { "/admin/*": [closed] }) });
+  expect([(await edge.get("/office")).status, (await edge.get("/old")).body]).toEqual([302, "/app/new"]);
+});
+
+test.each([
+  ["/bucket/", false, 302],
+  ["/bucket", false, 302],
+  ["/bucket/", true, 200],
+  ["/bucket/key", false, 200],
+])("following opens no door: a bucket's redirect to %s with allow-listing %s gives %i", async (path, lists, status) => {
+  const { endpoint } = await site({ "/bucket/old": to(path) });
+  const value = { "access-key-id": "id", "secret-access-key": "key", "aws-region": "eu", "allow-listing": lists };
+  const signed = { "auth-type": "MI.AWSv4Auth", "auth-value": value };
+  const source = { endpoints: [endpoint], webroot: "/bucket", "acquisition-auth": signed };
+  expect((await (await startEdge({ config: [sources(source)] })).get("/old")).status).toBe(status);
+});
+
+test.each([
+  ["/file?", "/file?"],
+  ["?#part", "/file?"],
+  ["/other#part?", "/other"],
+])("a redirect to %s asks for %s", async (location, asked) => {
+  const edge = await startEdge({ config: [sources(await site({ "/file": to(location) }))] });
+  expect((await edge.get("/file")).body).toBe(asked);
 });
 
 test.each([
