@@ -47,8 +47,7 @@ export function proxyError(status: number, type: string, details?: string): Edge
     "Cache-Control": "no-store",
     "Proxy-Status": `stagecache; error=${type}${details ? `; details=${JSON.stringify(details)}` : ""}`,
   });
-  errorPages.add(body);
-  return { status, headers, body };
+  return { status, headers, body: asErrorPage(body) };
 }
 
 export function retryAfter(response: EdgeResponse, seconds: number): EdgeResponse {
@@ -57,9 +56,20 @@ export function retryAfter(response: EdgeResponse, seconds: number): EdgeRespons
 
 const errorPages = new WeakSet<Body>();
 
+/** Marks a body as the page of an error that this proxy, or a peer, has made. */
+export function asErrorPage(body: Buffer): Buffer {
+  errorPages.add(body);
+  return body;
+}
+
+export function isErrorPage({ status, body }: EdgeResponse): boolean {
+  return status >= 400 && errorPages.has(body);
+}
+
 /** An error of the proxy's own, with the request's id in its page and its head. Any other response, as it is. */
 export function withRequestIdIfError(response: EdgeResponse, request: { readonly id: string }): EdgeResponse {
-  if (response.status < 400 || !errorPages.has(response.body)) return response;
+  if (!isErrorPage(response)) return response;
   const body = Buffer.from(`${response.body}Request ID: ${request.id}\n`);
-  return { ...response, headers: response.headers.set("X-Request-Id", request.id), body };
+  const headers = response.headers.set("Content-Length", String(body.length)).set("X-Request-Id", request.id);
+  return { ...response, headers, body };
 }

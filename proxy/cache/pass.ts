@@ -1,6 +1,6 @@
 // Responses that are not stored, and so go to the one client whose request fetched them.
 import { withOverrides } from "../../metadata/caching/policy.ts";
-import type { CacheOutcome, EdgeResponse } from "../response.ts";
+import { type CacheOutcome, type EdgeResponse, isErrorPage } from "../response.ts";
 import type { Final, Unavailable } from "../upstream/upstream.ts";
 import { fieldsForClient } from "./client-head.ts";
 import { codedFields, codingFor, negotiable, varyOnEncoding } from "./compression/negotiation.ts";
@@ -17,7 +17,9 @@ export function passOn(
 ): EdgeResponse {
   const { result, overrides, ownerStatus } = received;
   const { status } = response;
-  const told = addCacheStatus(response.headers, ownerStatus ?? forwarded(reason, result.response.status));
+  const told = isErrorPage(response)
+    ? response.headers
+    : addCacheStatus(response.headers, ownerStatus ?? forwarded(reason, result.response.status));
   const plain = { status, headers: told, body: response.body };
   const { headers, body } = request.downstream.peer ? plain : forClient(request, plain, received);
   const cache = result.owner?.cache ?? outcomeFor(reason);

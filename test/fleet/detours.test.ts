@@ -16,6 +16,16 @@ function halfThenWhole(again: string) {
   });
 }
 
+test("an owner's error page names the request of the client that gets it", async () => {
+  const origin = await startOrigin(({ headers }) => (headers["x-probe"] ? {} : { fault: "reset" }));
+  const { pods } = await startFleet(2, { config: sources(origin), flags });
+  const path = await pathOwnedElsewhere(pods[0]);
+  expect(await pods[0].get(path, { headers: { "x-request-id": "mine" } })).toMatchObject({
+    headers: { "x-request-id": "mine" },
+    body: "502 Bad Gateway\nRequest ID: mine\n",
+  });
+});
+
 test("an invalidated object does not come back from an owner that has yet to hear of it", async () => {
   const origin = await versionedOrigin();
   const { pods, links } = await startLinkedFleet(2, { config: sources(origin), flags });

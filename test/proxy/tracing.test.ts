@@ -16,6 +16,12 @@ describe("a request's id", () => {
     await expect.poll(() => proxy.output.stdout).toContain(`"requestId":"${id}"`);
   });
 
+  test("counts in the length that a HEAD gives for an error page", async () => {
+    const edge = await startEdge({ config: sources(await startOrigin({ fault: "reset" })) });
+    const [get, head] = [await edge.get("/"), await edge.request("HEAD", "/")];
+    expect(head.headers["content-length"]).toBe(String(get.bytes.length));
+  });
+
   test("is the one that was sent, unless that is unfit for a log", async () => {
     const origin = await startOrigin();
     const edge = await startEdge({ config: sources(origin) });

@@ -164,6 +164,13 @@ test.each(["s3-object-lambda", "s3-outposts"])("%s is guarded and signed as S3 i
   expect(bucket.requests).toMatchObject([{ url: "/a%20b//c", headers: { "x-amz-content-sha256": sha256("") } }]);
 });
 
+test("a request that is kept from the bucket gets the proxy's own error, with no Cache-Status", async () => {
+  const edge = await startEdge({ config: [sources(signing((await verifier()).endpoint))] });
+  expect([await edge.get("/"), await edge.request("DELETE", "/a")]).toMatchObject(
+    [404, 405].map((status) => ({ status, cache: "none", headers: { "proxy-status": expect.any(String) } })),
+  );
+});
+
 test("aoss gets the hash of the body, and no signed request says for which host it was forwarded", async () => {
   const api = await verifier({ service: "aoss" });
   const edge = await startEdge({ config: [sources(signing(api.endpoint, { "aws-service": "aoss" }))] });

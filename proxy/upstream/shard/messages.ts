@@ -64,6 +64,8 @@ export const ownerAnswer = z.discriminatedUnion("kind", [
     head: responseHead,
     cache: z.enum(["hit", "stale", "revalidated", "miss", "bypass", "none"]),
     final: z.boolean(),
+    /** The body is an error page of the owner's, to which the asker adds its request's id. */
+    errorPage: z.boolean().optional(),
     unavailable: z.object({ detained: z.boolean().optional(), serveStale: z.boolean() }).optional(),
     verdict: z.custom<CacheDecision>().optional(),
     variables,

@@ -9,7 +9,7 @@ import type { Exchange } from "../../../metadata/exchange.ts";
 import type { Token } from "../../../metadata/signing/tokens.ts";
 import type { Journal } from "../../invalidation/replication/journal.ts";
 import type { Incoming } from "../../peers/server.ts";
-import type { EdgeResponse } from "../../response.ts";
+import { type EdgeResponse, isErrorPage } from "../../response.ts";
 import type { Downstream } from "../upstream.ts";
 import { frameHeader, noticeLengths } from "./frames.ts";
 import { type FetchRequest, flatten, keepAliveMs, toEnvelope } from "./messages.ts";
@@ -88,10 +88,8 @@ export class Owner {
     const served = await admitted.serve(downstream);
     const { status, headers, body, cache = "none", final = false, unavailable, decision: verdict } = served;
     const head = flatten({ status, headers });
-    return {
-      envelope: { kind: "served", head, cache, final, unavailable, verdict, variables: [...exchange.variables()] },
-      body,
-    };
+    const outcome = { cache, final, errorPage: isErrorPage(served) || undefined, unavailable, verdict };
+    return { envelope: { kind: "served", head, ...outcome, variables: [...exchange.variables()] }, body };
   }
 }
 

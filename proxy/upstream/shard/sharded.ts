@@ -13,7 +13,7 @@ import type { Count, Family } from "../../metrics/metrics.ts";
 import type { Services } from "../../options.ts";
 import type { PeerClient, PeerResponse } from "../../peers/client.ts";
 import type { Peer } from "../../peers/peer-list.ts";
-import { proxyError } from "../../response.ts";
+import { asErrorPage, proxyError } from "../../response.ts";
 import { type Continuation, type Interruption, resumable } from "../resume.ts";
 import type { Downstream, Staged, Upstream, UpstreamResult } from "../upstream.ts";
 import { askOwner, type OwnerRequest } from "./ask.ts";
@@ -139,9 +139,10 @@ export class Sharded implements Upstream {
   }
 
   /** When the owner's body breaks off, the origin is asked once for the rest. */
-  #bodyOf({ head, framed }: OwnerResponse, incoming: PeerResponse, ask: OwnerRequest): Body {
+  #bodyOf({ head, framed, errorPage }: OwnerResponse, incoming: PeerResponse, ask: OwnerRequest): Body {
     const body = framed ? new FramedBody(incoming) : (incoming.whole ?? incoming);
-    if (Buffer.isBuffer(body) || head.headers.get("content-type")?.startsWith("text/event-stream")) return body;
+    if (Buffer.isBuffer(body)) return errorPage ? asErrorPage(body) : body;
+    if (head.headers.get("content-type")?.startsWith("text/event-stream")) return body;
     let attempts = 0;
     return resumable(head, body, async (interruption) =>
       attempts++ > 0 || ask.downstream.cancellation.cancelled ? undefined : this.#fetchAgain(ask, interruption),
