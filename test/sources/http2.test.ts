@@ -246,16 +246,25 @@ test.each(["closed", "ended by an error"])(
   },
 );
 
-test.each([200, 301, 404])("an empty %i is passed on when its stream ends after its head", async (status) => {
-  const origin = await http2Origin((stream) => {
-    stream.respond({ ":status": status, "content-length": 0, "cache-control": "max-age=60" });
-    // A round trip, so that the edge has read the head.
-    setImmediate(() => stream.session.ping(() => stream.end()));
-  });
-  const edge = await edgeBefore(origin);
-  expect(await edge.get("/")).toMatchObject({ status, body: "", complete: true, cache: "miss" });
-  expect(await edge.get("/")).toMatchObject({ status, body: "", cache: "hit" });
-});
+test.each([200, 204, 301, 404])(
+  "an empty %i is shared and stored when its stream ends after its head",
+  async (status) => {
+    const end = gate();
+    let requests = 0;
+    const origin = await http2Origin(async (stream) => {
+      requests++;
+      stream.respond({ ":status": status, "content-length": 0, "cache-control": "max-age=60" });
+      await end.opened;
+      stream.end();
+    });
+    const edge = await edgeBefore(origin);
+    const empty = { status, body: "", complete: true };
+    expect([await edge.get("/"), await edge.get("/")]).toMatchObject([empty, empty]);
+    end.open();
+    await expect.poll(() => edge.get("/")).toMatchObject({ ...empty, cache: "hit" });
+    expect(requests).toBe(1);
+  },
+);
 
 test("fields that are named like a JavaScript object's properties reach the origin as they were sent", async () => {
   const origin = await http2Origin((stream, headers) => {

@@ -86,9 +86,9 @@ export class Fill implements BodySink {
     this.#tellReaders();
   }
 
-  /** Whether the slice is still to come from this fill. */
+  /** Whether the slice is still to come from this fill. Even an empty body is a slice. */
   brings(index: number): boolean {
-    return !this.ended && index >= this.index && index * this.body.sliceSize < this.range.end;
+    return !this.ended && index >= this.index && index * this.body.sliceSize < Math.max(1, this.range.end);
   }
 
   /** Has the fill go on at least to the end of this slice. */

@@ -4,7 +4,6 @@ import { type Duplex, PassThrough, type Readable } from "node:stream";
 import { Client, type Dispatcher } from "undici";
 import { endToEnd, HeaderList } from "../../../http/headers.ts";
 import { maxHeadBytes } from "../../../http/http1/syntax.ts";
-import type { ResponseHead } from "../../../http/message.ts";
 import { type Channel, Connection, type Dialled } from "./connection.ts";
 import { withMendedFrames } from "./http2-frames.ts";
 import type { Pool } from "./pool.ts";
@@ -127,8 +126,6 @@ class Http2Stream implements Channel, Dispatcher.DispatchHandler {
   #controller: Dispatcher.DispatchController | undefined;
   /** The bytes that are still to come, if the head stated a length. */
   #missing: number | undefined;
-  /** The head of a response with no body waits for the stream's end: the cache takes such a response whole. */
-  #emptyHead: ResponseHead | undefined;
   #flushing = false;
 
   constructor(
@@ -190,8 +187,7 @@ class Http2Stream implements Channel, Dispatcher.DispatchHandler {
     const isEmpty = this.#transfer?.request.method === "HEAD" || status === 204 || status === 304;
     const length = isEmpty ? "0" : headers.get("content-length");
     this.#missing = length === undefined ? undefined : Number(length);
-    if (this.#missing === 0) this.#emptyHead = { status, headers };
-    else this.#transfer?.onHead({ status, headers });
+    this.#transfer?.onHead({ status, headers });
   }
 
   onResponseData(_: unknown, chunk: Buffer): void {
@@ -209,7 +205,6 @@ class Http2Stream implements Channel, Dispatcher.DispatchHandler {
       // An origin that has answered in full has no use for the rest of an upload.
       if (this.body?.readableEnded === false) this.owner.close();
       this.owner.onDone();
-      if (this.#emptyHead) transfer?.onHead(this.#emptyHead);
       transfer?.onEnd();
     }
   }
