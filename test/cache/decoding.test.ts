@@ -1,9 +1,10 @@
-import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
+import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { startOrigin } from "../kit/index.ts";
 import { cacheControl, digest, edgeBefore, KiB, noise } from "./fixtures.ts";
 
 const page = noise(100 * KiB);
+const zeros = Buffer.alloc(2048 * KiB);
 const encoded = { gzip: gzipSync(page), br: brotliCompressSync(page), deflate: deflateSync(page), zstd: page };
 const accepting = (field: string, more = {}) => ({ headers: { "accept-encoding": field, ...more } });
 
@@ -58,9 +59,28 @@ test.each([
   expect([headers["content-encoding"], digest(bytes)]).toEqual([coding, digest(encoded[coding])]);
 });
 
-test("a body that does not decode breaks the transfer", async () => {
-  const headers = cacheControl("max-age=60", { "Content-Encoding": "gzip" });
-  const edge = await edgeBefore(await startOrigin({ headers, body: encoded.gzip.subarray(0, 50_000) }));
+test.each([
+  ["bare, in stored blocks", deflateRawSync(page, { level: 0 }), page],
+  ["bare, and far larger once decoded", deflateRawSync(zeros), zeros],
+  ["bare, of nothing", deflateRawSync(""), Buffer.alloc(0)],
+  ["zlib with a small window", deflateSync(page, { windowBits: 9 }), page],
+  ["really gzip", encoded.gzip, page],
+  ["empty", Buffer.alloc(0), Buffer.alloc(0)],
+])("a deflate body that is %s is decoded", async (_, body, plain) => {
+  const headers = cacheControl("max-age=60", { "Content-Encoding": "deflate", "Transfer-Encoding": "chunked" });
+  const edge = await edgeBefore(await startOrigin({ headers, body }));
+  const get = () => edge.get("/a", accepting("identity"));
+
+  for (const { complete, bytes } of [await get(), await get()])
+    expect([complete, digest(bytes)]).toEqual([true, digest(plain)]);
+});
+
+test.each([
+  ["gzip", encoded.gzip],
+  ["deflate", deflateRawSync(page)],
+])("a %s body that does not decode breaks the transfer", async (coding, body) => {
+  const headers = cacheControl("max-age=60", { "Content-Encoding": coding });
+  const edge = await edgeBefore(await startOrigin({ headers, body: body.subarray(0, 50_000) }));
 
   expect(await edge.get("/a", accepting("identity"))).toMatchObject({ complete: false });
 });

@@ -1,9 +1,10 @@
-import { pipeline, type Transform } from "node:stream";
+import { type Duplex, pipeline } from "node:stream";
 import { constants, createBrotliCompress, createBrotliDecompress, createGzip, createUnzip } from "node:zlib";
 import { type Body, ReadableBody, toReadable } from "../../../http/body.ts";
 import type { EdgeResponse } from "../../response.ts";
 import type { SlicedBody } from "../body/sliced-body.ts";
 import type { CacheStore } from "../object.ts";
+import { createInflater } from "./inflater.ts";
 import { type Coding, codedFields, type Encoding, isEncoding } from "./negotiation.ts";
 
 /** A larger body is compressed as it is sent, each time. */
@@ -67,8 +68,9 @@ export class Compressor {
   }
 }
 
-function createCoder(coding: Coding, manner: "whole" | "flushing"): Transform {
+function createCoder(coding: Coding, manner: "whole" | "flushing"): Duplex {
   const whole = manner === "whole";
+  if (coding === "decode deflate") return createInflater();
   if (!isEncoding(coding)) return coding === "decode br" ? createBrotliDecompress() : createUnzip();
   if (coding === "gzip") return createGzip({ flush: whole ? constants.Z_NO_FLUSH : constants.Z_SYNC_FLUSH });
   return createBrotliCompress({
