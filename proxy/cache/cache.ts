@@ -59,6 +59,7 @@ export class Cache {
       filling: new TransientMap(),
       unsliced: new ExpiringKeys(),
       growing: new ExpiringKeys(),
+      dropping: new ExpiringKeys(10_000),
       sliceSize,
       storeSetCookie,
       maxStale,

@@ -66,7 +66,7 @@ export class Collapser {
     const leave = fetch.waiters.join();
     try {
       const outcome = await fetch.send(request).outcome;
-      if (outcome.kind === "pass" && !outcome.response) client.cache.store.remove(stale);
+      if (outcome.kind === "pass" && !outcome.response && !outcome.dropped) client.cache.store.remove(stale);
       else if ("object" in outcome) outcome.object.body.arriving?.readAhead();
       else noteFailedRefresh(request, stale, undefined);
       if (outcome.kind === "pass" && outcome.response && fetch.leader === request) discard(outcome.response.body);

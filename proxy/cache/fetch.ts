@@ -8,7 +8,7 @@ import type { CachedObject, Stored } from "./object.ts";
 import { passOn, passOnError } from "./pass.ts";
 import { type Received, receive } from "./receive.ts";
 import type { KeyedRequest } from "./request.ts";
-import { asWhole, misfits, narrow, noteGrowing, reshape } from "./reshape.ts";
+import { asWhole, dropsWider, misfits, narrow, noteGrowing, reshape } from "./reshape.ts";
 import type { Timing } from "./rules/freshness.ts";
 import type { FetchFailure } from "./rules/staleness.ts";
 import { type Refusal, refusals } from "./rules/storability.ts";
@@ -19,10 +19,19 @@ import { CacheDownstream, Waiters } from "./waiters.ts";
 /** What a miss came to. */
 export type FetchOutcome =
   | Reusable
-  /** For the leader alone. Without a response, what came does not fit its request, which must be sent as it was written. */
-  | { readonly kind: "pass"; readonly response: EdgeResponse | undefined; readonly refusal?: Refusal }
+  | Pass
   /** An error, for which the leader's stale copy stands in. */
   | { readonly kind: "failed"; readonly failure: FetchFailure };
+
+/** For the leader alone. */
+interface Pass {
+  readonly kind: "pass";
+  /** Undefined when what came does not fit the leader's request, which must be sent as it was written. */
+  readonly response: EdgeResponse | undefined;
+  readonly refusal?: Refusal;
+  /** Nothing came at all, so nothing is known of the object. */
+  readonly dropped?: boolean;
+}
 
 export interface Reusable {
   /** `confirmed`: the stored body is still good, but the new head may not be stored. */
@@ -45,6 +54,7 @@ export function outcomeOf(fetch: Fetch, answer: Answer): FetchOutcome {
 
   const failed = fetch.standIn(failureOf(result), result);
   if (failed) return failed;
+  if (dropsWider(fetch, answer)) return { ...unfit(result), dropped: true };
   if (result.kind !== "answered") return { kind: "pass", response: passOnError(result, reason) };
 
   const renewed = stale && isConfirmation(result, sent, stale) ? stale : undefined;
@@ -189,7 +199,7 @@ function failureIn({ head: { status }, overrides }: Received): FetchFailure | un
   return status >= 400 ? { kind: "status", status, policy: overrides?.staleContent } : undefined;
 }
 
-function unfit({ response }: UpstreamResult): FetchOutcome {
+function unfit({ response }: UpstreamResult): Pass {
   discard(response.body);
   return { kind: "pass", response: undefined };
 }

@@ -22,6 +22,8 @@ export interface CacheContext {
   readonly unsliced: ExpiringKeys;
   /** The objects for which the origin has answered a range without a total length. */
   readonly growing: ExpiringKeys;
+  /** The sources, by Site, that have just dropped a client's own range, so that a narrower range is no cure. */
+  readonly dropping: ExpiringKeys;
   readonly sliceSize: number;
   readonly storeSetCookie: boolean;
   /** Seconds: bounds each permission to serve stale that names no time of its own. */

@@ -15,7 +15,7 @@ import type { EdgeResponse } from "../response.ts";
 import type { Answered } from "../upstream/upstream.ts";
 import { nearSlices, wholeSlices } from "./body/sliced-body.ts";
 import { trim } from "./body/streams.ts";
-import type { Fetch } from "./fetch.ts";
+import type { Answer, Fetch } from "./fetch.ts";
 import type { Stored } from "./object.ts";
 import { growingResponse, partialResponse } from "./partial.ts";
 import type { Received } from "./receive.ts";
@@ -84,7 +84,7 @@ export function misfits({ leader, reshaped }: Fetch, sent: RequestHead, response
   const { status, headers } = response;
   if (!reshaped || status === 200) return false;
   const asked = leader.head.headers;
-  const isWidened = sent.headers.has("range") && sent.headers.get("range") !== asked.get("range");
+  const isWidened = widens(sent, leader);
   if (status === 304 || (status === 416 && asked.has("if-range"))) return true;
   if (status === 206 && !heldBy(response)) return isWidened || asked.has("if-range");
   if (!isWidened) return false;
@@ -94,6 +94,26 @@ export function misfits({ leader, reshaped }: Fetch, sent: RequestHead, response
   if (isEncoded || isRefused)
     stopSlicing(leader, isEncoded ? "its ranges come encoded" : "the wider range was refused");
   return isEncoded || isRefused || (status >= 400 && status !== 416 && !notAboutRange.has(status));
+}
+
+function widens({ headers }: RequestHead, { head }: KeyedRequest): boolean {
+  return headers.has("range") && headers.get("range") !== head.headers.get("range");
+}
+
+/** The RFC 9209 errors of an origin that took a request and gave no usable response. A shard's owner passes them on. */
+const dropped = /; error=(?:connection_terminated|http_protocol_error|http_response_incomplete)$/;
+/** A slower failure may have had a timeout in it, which the client must not wait for twice. */
+const promptMs = 1000;
+
+/** Whether the origin may have dropped a request only for its wider range. It learns of origins that drop any. */
+export function dropsWider({ leader, reshaped, waiters }: Fetch, { sent, result, timing }: Answer): boolean {
+  if (result.kind !== "unavailable" || waiters.cancellation.cancelled) return false;
+  if (!dropped.test(result.response.headers.get("proxy-status") ?? "")) return false;
+  const { cache, exchange } = leader;
+  const sources = `${exchange.route.site.id}\n${exchange.policy.sources?.id}`;
+  if (!reshaped && widens(reshape(leader, undefined), leader)) cache.dropping.add(sources, timing.received);
+  const isPrompt = timing.received - timing.requested < promptMs;
+  return widens(sent, leader) && isPrompt && !cache.dropping.has(sources, timing.received);
 }
 
 function liesPastEnd(request: RequestHead, { headers }: ResponseHead): boolean {

@@ -3,7 +3,8 @@ import { once } from "node:events";
 import { gunzipSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { gate, open, read, startOrigin } from "../kit/index.ts";
+import { startFleet } from "../fleet/fleet.ts";
+import { gate, open, read, sources, startOrigin } from "../kit/index.ts";
 import { cacheControl, digest, edgeBefore, KiB, MiB, noise, ranged } from "./fixtures.ts";
 
 const slice = 16 * KiB;
@@ -28,6 +29,73 @@ test.each([
 
   expect(await edge.get("/a", asking("0-1"))).toMatchObject({ status: 206, bytes: file.subarray(0, 2) });
   expect(rangesAsked(origin)).toEqual(["bytes=0-1048575", "bytes=0-1"]);
+});
+
+test.each([
+  ["resets the connection", (socket) => socket.resetAndDestroy()],
+  ["closes the connection", (socket) => socket.end()],
+  ["does not speak HTTP", (socket) => socket.end("Traceback (most recent call last):\r\n\r\n")],
+])("when an origin %s at a range that ends past the file, the client's own range decides", async (_, drop) => {
+  const file = noise(5000);
+  const origin = await startOrigin((request, { socket }) =>
+    lastAsked(request) >= file.length ? void drop(socket) : ranged(request, file, { ...tagged, Connection: "close" }),
+  );
+  const edge = await edgeBefore(origin);
+
+  for (const path of ["/a", "/b"])
+    expect(await edge.get(path, asking("0-1"))).toMatchObject({ status: 206, bytes: file.subarray(0, 2) });
+  expect(rangesAsked(origin)).toEqual(["bytes=0-1048575", "bytes=0-1", "bytes=0-1048575", "bytes=0-1"]);
+});
+
+test("an origin that resets every connection is asked for a client's own range once in ten seconds", async () => {
+  const origin = await startOrigin({ fault: "reset" });
+  const edge = await edgeBefore(origin);
+
+  for (const path of ["/a", "/b", "/c"]) expect(await edge.get(path, asking("0-1"))).toMatchObject({ status: 502 });
+  expect(origin.requests).toHaveLength(4);
+  edge.clock.advance({ seconds: 10 });
+  await edge.get("/a", asking("0-1"));
+  expect(origin.requests).toHaveLength(6);
+});
+
+test("a client's own range is not sent after a reset that was long in coming, or a refused connection", async () => {
+  const origin = await startOrigin(() => {
+    edge.clock.advance({ seconds: 2 });
+    return { fault: "reset" };
+  });
+  const edge = await edgeBefore(origin);
+
+  expect(await edge.get("/a", asking("0-1"))).toMatchObject({ status: 502 });
+  expect(origin.requests).toHaveLength(1);
+  await origin.close();
+  expect(await edge.get("/a", asking("0-1"))).toMatchObject({ status: 502 });
+  expect(await edge.metric("stagecache_origin_attempts_total", { outcome: "refused" })).toBe(1);
+});
+
+test("a background refresh whose wider range is reset leaves the stale copy in place", async () => {
+  const headers = cacheControl("max-age=1, stale-while-revalidate=60, stale-if-error=0", { Connection: "close" });
+  const origin = await startOrigin((request) =>
+    request.headers.range ? { fault: "reset" } : { headers, body: "old" },
+  );
+  const edge = await edgeBefore(origin);
+  await edge.get("/a");
+  edge.clock.advance({ seconds: 2 });
+
+  await edge.get("/a", asking("0-1"));
+  await expect.poll(() => edge.metric("stagecache_origin_attempts_total", { outcome: "reset" })).toBe(1);
+
+  expect(await edge.get("/a")).toMatchObject({ body: "old", cache: "stale" });
+});
+
+test("under --shard too, the client's own range decides when the wider one is reset", async () => {
+  const file = noise(5000);
+  const origin = await startOrigin((request) =>
+    lastAsked(request) >= file.length ? { fault: "reset" } : ranged(request, file, cacheControl("max-age=0")),
+  );
+  const { pods } = await startFleet(2, { config: sources(origin), flags: ["--shard"] });
+
+  for (const pod of pods)
+    expect(await pod.get("/a", asking("0-1"))).toMatchObject({ status: 206, bytes: file.subarray(0, 2) });
 });
 
 test("replicas that give the same bytes different ETags serve a whole download, by one request", async () => {
