@@ -86,14 +86,14 @@ export function misfits({ leader, reshaped }: Fetch, sent: RequestHead, response
   const asked = leader.head.headers;
   const isWidened = widens(sent, leader);
   if (status === 304 || (status === 416 && asked.has("if-range"))) return true;
-  if (status === 206 && !heldBy(response)) return isWidened || asked.has("if-range");
-  if (!isWidened) return false;
+  const isUnplaced = status === 206 && !heldBy(response);
+  if (!isWidened) return isUnplaced && asked.has("if-range");
   // An origin that compresses after it has cut the range states positions that its bytes do not have.
   const isEncoded = status === 206 && headers.has("content-encoding");
   const isRefused = status === 416 && !sent.headers.get("range")?.endsWith("-") && !liesPastEnd(leader.head, response);
   if (isEncoded || isRefused)
     stopSlicing(leader, isEncoded ? "its ranges come encoded" : "the wider range was refused");
-  return isEncoded || isRefused || (status >= 400 && status !== 416 && !notAboutRange.has(status));
+  return isUnplaced || isEncoded || isRefused || (status >= 400 && status !== 416 && !notAboutRange.has(status));
 }
 
 function widens({ headers }: RequestHead, { head }: KeyedRequest): boolean {
@@ -121,9 +121,17 @@ function liesPastEnd(request: RequestHead, { headers }: ResponseHead): boolean {
   return parseRange(request.headers.get("range"))?.every((spec) => "start" in spec && spec.start >= length) ?? false;
 }
 
-/** Which bytes of its object a response holds. */
-export function heldBy(response: EdgeResponse): ContentRange | undefined {
-  return contentRangeOf(response, Buffer.isBuffer(response.body) ? response.body.length : undefined);
+/**
+ * Which bytes of its object a response holds.
+ * @param isEncoded the object itself is known to have a content coding
+ */
+export function heldBy(response: EdgeResponse, isEncoded = false): ContentRange | undefined {
+  const { status, headers, body } = response;
+  const size = Buffer.isBuffer(body) ? body.length : undefined;
+  const held = contentRangeOf(response, size);
+  if (status !== 206 || isEncoded || held?.open || !headers.has("content-encoding")) return held;
+  // Only its length shows that it was not compressed after the range was cut.
+  return size !== undefined || headers.has("content-length") ? held : undefined;
 }
 
 /** The head for the origin-response stage. A range that the cache chose, or may keep, stands for the whole object. */

@@ -98,6 +98,54 @@ test("under --shard too, the client's own range decides when the wider one is re
     expect(await pod.get("/a", asking("0-1"))).toMatchObject({ status: 206, bytes: file.subarray(0, 2) });
 });
 
+/** As Caddy's `encode` does: `Content-Range` counts the plain bytes, and the body is those, compressed as they are sent. */
+function compressedAfterCutting(request, file: Buffer) {
+  const { headers, body, ...reply } = ranged(request, file, tagged);
+  const coded = { ...headers, "Content-Encoding": "gzip", "Transfer-Encoding": "chunked" };
+  return { ...reply, headers: coded, body: gzipSync(body) };
+}
+
+test.each([
+  ["shorter", Buffer.from(noise(200 * KiB).toString("hex"))],
+  ["longer", noise(200 * KiB)],
+])("a range of the whole that compression has made %s arrives whole", async (_, file) => {
+  const origin = await startOrigin((request) => compressedAfterCutting(request, file));
+  const edge = await edgeBefore(origin, [], smallSlices);
+
+  for (const range of ["0-", "0-", "0-99999999"]) {
+    const { status, complete, bytes } = await edge.get("/a", asking(range));
+    expect([status, complete]).toEqual([206, true]);
+    expect(digest(gunzipSync(bytes))).toBe(digest(file));
+  }
+});
+
+test("a hole that comes compressed is not joined to plain slices", async () => {
+  const file = noise(20 * slice);
+  const origin = await startOrigin((request) =>
+    origin.requests.length > 1 ? compressedAfterCutting(request, file) : ranged(request, file, tagged),
+  );
+  const edge = await edgeBefore(origin, [], smallSlices);
+  await edge.get("/a", asking("0-9"));
+
+  expect(digest(gunzipSync((await edge.get("/a", asking("5-"))).bytes))).toBe(digest(file.subarray(5)));
+  expect(rangesAsked(origin)).toEqual(["bytes=0-16383", "bytes=16384-327679", "bytes=5-"]);
+});
+
+test("the hole of an object that is itself compressed is joined, though it states no length", async () => {
+  const file = gzipSync(noise(20 * slice));
+  const headers = { ...tagged, "Content-Encoding": "gzip" };
+  const origin = await startOrigin((request, response) => {
+    if (origin.requests.length > 1) return ranged(request, file, { ...headers, "Transfer-Encoding": "chunked" });
+    response.writeHead(200, { ...headers, "Content-Length": file.length }).write(file.subarray(0, 2 * slice + 1));
+  });
+  const edge = await edgeBefore(origin, [], [...smallSlices, "--cache-memory", "1Mi"]);
+  await edge.get("/a", asking("0-9"));
+  await expect.poll(() => origin.connections()).toBe(0);
+
+  expect(digest((await edge.get("/a")).bytes)).toBe(digest(file));
+  expect(rangesAsked(origin)).toEqual(["bytes=0-16383", `bytes=16384-${file.length - 1}`]);
+});
+
 test("replicas that give the same bytes different ETags serve a whole download, by one request", async () => {
   const film = noise(10 * MiB);
   const origin = await startOrigin((request) =>
@@ -190,7 +238,8 @@ test("eight players that each read the first bytes of a film and hang up cause o
   const edge = await edgeBefore(origin);
 
   for (let player = 0; player < 8; player++) {
-    const response = await edge.open("/a", asking("0-"));
+    // With `Connection: close`, the edge would take seconds to tell a hang-up from a half-close.
+    const response = await edge.open("/a", asking("0-", { connection: "keep-alive" }));
     await once(response, "readable");
     response.destroy();
     await expect.poll(() => edge.metric("stagecache_client_connections")).toBe(0);

@@ -27,9 +27,10 @@ export async function fetchHole(request: KeyedRequest, object: CachedObject, fil
 
   const { response } = result;
   const { status } = response;
-  const held = status === 200 || status === 206 ? heldBy(response) : undefined;
+  const isContent = status === 200 || status === 206;
+  const held = isContent ? heldBy(response, object.head.headers.has("content-encoding")) : undefined;
   // Any other error is this client's or this moment's, and says nothing of the object.
-  if (result.kind === "answered" && (held || status === 404 || status === 410 || status === 416)) {
+  if (result.kind === "answered" && (isContent || status === 404 || status === 410 || status === 416)) {
     const known = held && {
       ...held,
       end: Math.min(held.end, body.length ?? Infinity),
@@ -43,7 +44,7 @@ export async function fetchHole(request: KeyedRequest, object: CachedObject, fil
       return give(fill, trim(streamOf(response.body), known, slices), slices, audience);
     }
     body.drop("the object changed while it was being sent");
-    if (held) stopSlicing(request, "a missing slice was not of the stored version");
+    if (isContent) stopSlicing(request, "a missing slice was not of the stored version");
   }
   discard(response.body);
   fill.finish("failed");
