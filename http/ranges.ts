@@ -78,13 +78,20 @@ export function formatContentRange({ start, end }: ByteRange, length: number): s
 }
 
 /**
- * Which bytes a response carries. Undefined for a 206 of several ranges, or one whose length contradicts its range.
+ * Which bytes a response carries. Undefined for a 206 of several ranges, or one whose body may not be the range it states.
  * @param size of its body, where that has come whole
+ * @param isEncoded the object itself is known to have a content coding
  */
-export function contentRangeOf({ status, headers }: ResponseHead, size?: number): ContentRange | undefined {
+export function contentRangeOf(
+  { status, headers }: ResponseHead,
+  size?: number,
+  isEncoded = false,
+): ContentRange | undefined {
   const stated = size ?? Number(headers.get("content-length") ?? Infinity);
   if (status !== 206) return Number.isNaN(stated) ? undefined : { start: 0, end: stated, length: stated };
   const range = parseContentRange(headers.get("content-range"));
   if (range?.length === Infinity && !headers.has("content-length")) return { ...range, open: true };
-  return range && (stated === Infinity || stated === range.end - range.start) ? range : undefined;
+  if (stated !== Infinity) return range && stated === range.end - range.start ? range : undefined;
+  // Only a length could show that it was not compressed after the range was cut.
+  return isEncoded || !headers.has("content-encoding") ? range : undefined;
 }

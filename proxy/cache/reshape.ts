@@ -121,17 +121,9 @@ function liesPastEnd(request: RequestHead, { headers }: ResponseHead): boolean {
   return parseRange(request.headers.get("range"))?.every((spec) => "start" in spec && spec.start >= length) ?? false;
 }
 
-/**
- * Which bytes of its object a response holds.
- * @param isEncoded the object itself is known to have a content coding
- */
+/** Which bytes of its object a response holds. */
 export function heldBy(response: EdgeResponse, isEncoded = false): ContentRange | undefined {
-  const { status, headers, body } = response;
-  const size = Buffer.isBuffer(body) ? body.length : undefined;
-  const held = contentRangeOf(response, size);
-  if (status !== 206 || isEncoded || held?.open || !headers.has("content-encoding")) return held;
-  // Only its length shows that it was not compressed after the range was cut.
-  return size !== undefined || headers.has("content-length") ? held : undefined;
+  return contentRangeOf(response, Buffer.isBuffer(response.body) ? response.body.length : undefined, isEncoded);
 }
 
 /** The head for the origin-response stage. A range that the cache chose, or may keep, stands for the whole object. */

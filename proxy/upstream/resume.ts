@@ -186,7 +186,7 @@ class ResumableBody implements BodyStream {
   #join(continuation: Continuation): void {
     const { body } = continuation;
     const current = streamOf(body);
-    const offered = rangeOf(continuation);
+    const offered = rangeOf(continuation, this.head.headers.has("content-encoding"));
     this.#current = current;
     this.#offeredVersion = versionIn(continuation, offered);
     const misfit = offered ? this.#misfit(continuation, offered) : `status ${continuation.status} has no such bytes`;
@@ -223,8 +223,8 @@ class ResumableBody implements BodyStream {
   }
 }
 
-function rangeOf(head: ResponseHead): ContentRange | undefined {
-  return head.status === 200 || head.status === 206 ? contentRangeOf(head) : undefined;
+function rangeOf(head: ResponseHead, isEncoded = false): ContentRange | undefined {
+  return head.status === 200 || head.status === 206 ? contentRangeOf(head, undefined, isEncoded) : undefined;
 }
 
 function versionIn({ headers }: ResponseHead, range: ContentRange | undefined): Version {

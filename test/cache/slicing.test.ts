@@ -4,7 +4,7 @@ import { gunzipSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { startFleet } from "../fleet/fleet.ts";
-import { gate, open, read, sources, startOrigin } from "../kit/index.ts";
+import { gate, open, read, sources, startEdge, startOrigin } from "../kit/index.ts";
 import { cacheControl, digest, edgeBefore, KiB, MiB, noise, ranged } from "./fixtures.ts";
 
 const slice = 16 * KiB;
@@ -106,11 +106,13 @@ function compressedAfterCutting(request, file: Buffer) {
 }
 
 test.each([
-  ["shorter", Buffer.from(noise(200 * KiB).toString("hex"))],
-  ["longer", noise(200 * KiB)],
-])("a range of the whole that compression has made %s arrives whole", async (_, file) => {
+  ["shorter", 1, Buffer.from(noise(200 * KiB).toString("hex"))],
+  ["longer", 1, noise(200 * KiB)],
+  ["shorter", 2, Buffer.from(noise(200 * KiB).toString("hex"))],
+  ["longer", 2, noise(200 * KiB)],
+])("a range of the whole that compression has made %s arrives whole, with %i sources", async (_, count, file) => {
   const origin = await startOrigin((request) => compressedAfterCutting(request, file));
-  const edge = await edgeBefore(origin, [], smallSlices);
+  const edge = await startEdge({ config: sources(...Array(count).fill(origin)), flags: smallSlices });
 
   for (const range of ["0-", "0-", "0-99999999"]) {
     const { status, complete, bytes } = await edge.get("/a", asking(range));
