@@ -43,6 +43,21 @@ const tagged = (name: string, ...lists: string[]): Pages =>
   Object.fromEntries(lists.map((list) => [`/${encodeURIComponent(list)}`, { [name]: list }]));
 const fos = { "x-host": ".*", "x-url": ".*", "x-content-type": ".*" };
 
+/** What an HTTP library, a load balancer and a service mesh add. */
+const inTransit = {
+  accept: "*/*",
+  "user-agent": "GuzzleHttp/7",
+  via: "1.1 lb",
+  "x-forwarded-port": "80",
+  "x-real-ip": "127.0.0.1",
+  "x-request-id": "1",
+  "x-amzn-trace-id": "Root=1-2-3",
+  "x-envoy-attempt-count": "1",
+  "x-b3-sampled": "0",
+  "l5d-client-id": "default.shop",
+  traceparent: "00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01",
+};
+
 const calls: { client: string; call: string; headers?: object; gone: Pages; kept: Pages; soft?: boolean }[] = [
   {
     client: "WordPress",
@@ -126,6 +141,34 @@ const calls: { client: string; call: string; headers?: object; gone: Pages; kept
     headers: { ...fos, "x-url": "^/a$", "x-language": ".*", accept: "*/*", "x-request-id": "1", "fastly-key": "^k$" },
     gone: urls("/a"),
     kept: urls("/ab"),
+  },
+  {
+    client: "FOSHttpCache, all, through a load balancer and a service mesh",
+    call: "BAN /",
+    headers: { ...fos, ...inTransit, "x-language": ".*" },
+    gone: urls("/", "/a"),
+    kept: {},
+  },
+  {
+    client: "FOSHttpCache, all, spelled out, with a header that we do not know",
+    call: "BAN /",
+    headers: { ...fos, "x-url": "^/", "x-data-centre": "ams" },
+    gone: urls("/", "/a"),
+    kept: {},
+  },
+  {
+    client: "FOSHttpCache, tags, with a header that we do not know",
+    call: "BAN /",
+    headers: { ...fos, "x-cache-tags": "(^|,)(a)(,|$)", "x-data-centre": "ams" },
+    gone: tagged("x-cache-tags", "a"),
+    kept: tagged("x-cache-tags", "ab"),
+  },
+  {
+    client: "Drupal, all, through a proxy that copies the path into a header",
+    call: "BAN /.*",
+    headers: { "x-envoy-original-path": "/.*", "x-original-uri": "/.*", "x-data-centre": "ams" },
+    gone: urls("/", "/a"),
+    kept: {},
   },
   {
     client: "FOSHttpCache, a ban on another host",
@@ -235,9 +278,13 @@ test("what cannot be honoured exactly gets 400 with the reason, and purges nothi
     ["BAN", "/", { "x-url": "^/(?!admin)" }, /X-Url is not a regular expression/],
     ["BAN", "/", { "x-url": "(a{900}){900}" }, /X-Url is too long/],
     // FOSHttpCache with a tags_header of one's own, and its ban() by another header. The rest of each selects all.
-    ["BAN", "/", { ...fos, "my-tags": "(^|,)(a|b)(,|$)" }, /other header/],
-    ["BAN", "/", { ...fos, "x-url": "^/news", "x-language": "^fr$" }, /other header/],
-    ["BAN", "/", { ...fos, "x-section": "news.*" }, /other header/],
+    ["BAN", "/", { ...fos, "my-tags": "(^|,)(a|b)(,|$)" }, /select by my-tags/],
+    ["BAN", "/", { ...fos, "x-url": "^/news", "x-language": "^fr$" }, /select by x-language/],
+    ["BAN", "/", { ...fos, "x-section": "news.*" }, /select by x-section/],
+    ["BAN", "/", { ...fos, "x-url": "^/news", "accept-language": "^fr" }, /select by accept-language/],
+    ["BAN", "/", { ...fos, ...inTransit, "x-language": "fr" }, /select by x-language.*X-Url: \^\//],
+    ["BAN", "/", { ...fos, "x-host": host, "x-language": "fr|de" }, /select by x-language/],
+    ["BAN", "/", { ...fos, "x-cache-tags": ".*", "content-type": "image/png" }, /select by content-type/],
     ["BAN", "/tags", {}, /needs a header/],
     ["PURGEKEYS", "/", {}, /needs a header/],
     ["PURGE", "/(a|b).*", { "x-purge-method": "regex" }, /no other pattern/],

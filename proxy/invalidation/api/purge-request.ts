@@ -7,7 +7,7 @@ import { compileRegex } from "../../../metadata/expressions/regex.ts";
 import { splitTags } from "../../cache/rules/groups.ts";
 import type { PatternSelection } from "../../store/invalidation.ts";
 
-/** A request that cannot be honoured exactly. Its message is shown to the caller, and quotes none of the request. */
+/** A request that cannot be honoured exactly. Its message is shown to the caller, and quotes no header's value. */
 export class UnsupportedPurge extends Error {}
 
 export type PurgeRequest =
@@ -32,12 +32,8 @@ export function isSoft({ headers }: RequestHead): boolean {
 /** @throws UnsupportedPurge */
 export function readPurgeRequest(request: RequestHead): PurgeRequest {
   const { method, headers, path } = request;
-  if (method === "BAN" && headers.filter(isUnknownCondition).raw.length > 0) {
-    throw new UnsupportedPurge(
-      "a ban may have patterns in X-Host, X-Url, X-Content-Type and tags, but in no other header",
-    );
-  }
   const conditions = readConditions(request);
+  if (method === "BAN") refuseOtherConditions(request, conditions);
   if (conditions) return { kind: "ban", ...conditions };
   if (method === "BAN") return readWildcard(targetOf(request));
   if (method !== "PURGE") throw new UnsupportedPurge(`${method} needs a header that lists tags`);
@@ -88,12 +84,35 @@ function readConditions(request: RequestHead): Conditions | undefined {
 }
 
 /**
- * FOSHttpCache can ban by any header, and adds `.*` for the three that we know, so to overlook that one is to purge
- * everything. Only its look tells it from the headers that libraries and service meshes add.
+ * FOSHttpCache can ban by any header, and nothing marks that one among those that are added on the way. A needless
+ * refusal leaves old pages in place, so a plain value counts as a condition only where overlooking it would purge
+ * whole hosts: beside the `.*` that the library fills in.
  */
-function isUnknownCondition(name: string, value: string): boolean {
-  return value !== ".*" && /^\(*\^|\$\)*$|\.\*/.test(value) && !knownHeaders.has(name);
+function refuseOtherConditions({ headers }: RequestHead, conditions: Conditions | undefined): void {
+  const others = headers.filter((name, value) => !knownHeaders.has(name) && value !== ".*" && value !== "");
+  const refuse = (isCondition: (name: string, value: string) => boolean, advice: string): void => {
+    const [name] = others.filter(isCondition).raw;
+    if (name) throw new UnsupportedPurge(`a ban cannot select by ${name.toLowerCase().slice(0, 64)}: ${advice}`);
+  };
+  refuse(
+    // A proxy may copy Drupal's path, `/.*`, into a header.
+    (name, value) => /^\(*\^|\$\)*$/.test(value) || (value.includes(".*") && !addedInTransit.test(name)),
+    "use X-Host, X-Url, X-Content-Type or tags",
+  );
+  const isNarrowed = conditions?.groups ?? conditions?.target ?? conditions?.contentType;
+  if (isNarrowed || !patternHeaders.some((name) => headers.has(name))) return;
+  refuse((name) => !addedInTransit.test(name), "if it is no condition and all is to be purged, send X-Url: ^/");
 }
+
+/** What HTTP libraries, load balancers, service meshes and tracers add to a request. */
+const addedInTransit = new RegExp(
+  `^(?:${[
+    "host|connection|keep-alive|te|content-length|transfer-encoding|expect|user-agent|cache-control|pragma",
+    "accept(?:-.*)?|sec-.*|proxy-.*|fastly-.*|via|forwarded|cdn-loop|x-varnish|x-scheme|x-forwarded-.*|x-original-.*",
+    ".*-ip|.*(?:request|correlation)-id|x-request-start|.*trace.*|baggage|b3|x-b3-.*|x-datadog-.*|newrelic",
+    "(?:x-envoy|x-istio|l5d|x-amzn?|x-azure|x-appgw|x-goog|cf|cloudfront)-.*",
+  ].join("|")})$`,
+);
 
 /** On a PURGE, such a header is more likely a load balancer's than a condition. */
 function isBanWith({ method, headers }: RequestHead, name: string): boolean {
