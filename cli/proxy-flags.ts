@@ -12,7 +12,7 @@ function flagsByTopic(): Record<string, Option[]> {
         "watchConfigmaps",
       ),
       option("--watch-configmaps <namespace>", "read the operator's ConfigMaps through the Kubernetes API"),
-      classNameOption("with --watch-configmaps, the --class-name of the operator"),
+      classNameOption("the --class-name of the operator: it selects ConfigMaps to watch, and labels the metrics"),
       option("--secrets-dir <dir>", "a folder that holds each secret as STORE-ID/KEY"),
       option("--geoip <file>", "MMDB files, separated by commas, for country, subdivision and ASN footprints"),
     ],
@@ -122,7 +122,6 @@ export function addProxyFlags(command: Command): Command {
 export function checkProxyFlags(options: ProxyOptions): ProxyOptions {
   const needs: [wrong: unknown, message: string][] = [
     [!options.config && !options.watchConfigmaps, "give --config PATH or --watch-configmaps NAMESPACE"],
-    [options.className && !options.watchConfigmaps, "--class-name needs --watch-configmaps"],
     [!options.tlsCert !== !options.tlsKey, "--tls-cert and --tls-key go together"],
     [options.tlsCert && !options.tlsListen, "--tls-cert needs --tls-listen"],
     [options.proxyProtocol && options.trustedProxies.length === 0, "--proxy-protocol needs --trusted-proxies"],

@@ -42,6 +42,7 @@ interface Context extends ClusterAccess {
 export async function runOperator(settings: OperatorOptions, log: Log, signal: AbortSignal): Promise<void> {
   const { namespace, name, adminListen, webhookListen } = settings;
   const metrics = new OperatorMetrics();
+  if (settings.className) metrics.registry.setDefaultLabels({ stagecache_class: settings.className });
   const rules = translationRules(settings);
   const client = await connect(metrics);
   const onFailure: Context["onFailure"] = ({ kind }) => metrics.watchRestarts.inc({ kind });

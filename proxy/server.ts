@@ -49,6 +49,7 @@ export async function startProxy(
   try {
     const plan = await planMemory(options, processLimits().memory, given.log);
     const basics = { ...given, metrics: new Metrics() };
+    if (options.className) basics.metrics.registry.setDefaultLabels({ stagecache_class: options.className });
     const services = { ...basics, budget: new Budget(plan.inFlight, basics) };
     return await open({ ...options, cacheMemory: plan.cache }, services, closers);
   } catch (error) {

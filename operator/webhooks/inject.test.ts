@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { inject } from "./inject.ts";
 
-const settings = { sidecarContainer: { image: "stagecache:1" }, clusterDomain: "cluster.local" };
+const settings = { sidecarContainer: { image: "stagecache:1" }, clusterDomain: "cluster.local", className: "" };
 const app = { name: "app", ports: [{ containerPort: 3000 }] };
 
 function review(annotations, spec = {}) {
@@ -21,7 +21,7 @@ test.each([
 });
 
 test("without an image to inject, a pod is refused rather than started with no proxy", () => {
-  const verdict = inject(review({ "stagecache.io/site": "web" }), { clusterDomain: "cluster.local" });
+  const verdict = inject(review({ "stagecache.io/site": "web" }), { clusterDomain: "cluster.local", className: "" });
   expect(verdict).toEqual({ kind: "refused", message: expect.stringContaining("--sidecar-container") });
 });
 
@@ -33,6 +33,13 @@ test.each([
   const { securityContext } = (verdict as never as { patch }).patch.find(({ path }) => path === "/spec/initContainers")
     .value[0];
   expect([securityContext.runAsNonRoot, securityContext.runAsUser]).toEqual([true, own]);
+});
+
+test("a sidecar gets the class of its operator, whose alerts then watch it", () => {
+  const injected = (className) =>
+    JSON.stringify(inject(review({ "stagecache.io/site": "web" }), { ...settings, className }));
+  expect(injected("private")).toContain('"--class-name=private"');
+  expect(injected("")).not.toContain("--class-name");
 });
 
 test("a pod that has the sidecar gets no second one", () => {

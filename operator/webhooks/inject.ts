@@ -18,6 +18,7 @@ export interface InjectionSettings {
   /** The start of the container: its image, resources and so on. */
   readonly sidecarContainer?: object | undefined;
   readonly clusterDomain: string;
+  readonly className: string;
 }
 
 interface Listener {
@@ -42,7 +43,8 @@ const keysMount = { name: "stagecache-keys", mountPath: "/etc/stagecache/keys", 
 
 /**
  * The class whose operator should inject the pod: that of its label, else that of its Site. Undefined when neither can
- * tell. Then the first operator to be asked does it, which decides only the sidecar's image and resources.
+ * tell. Then the first operator to be asked does it, which decides only the sidecar's image and resources, and
+ * the class in its metrics.
  */
 export async function classOfPod(
   { object: { metadata }, namespace }: AdmissionRequest<Pod>,
@@ -131,6 +133,7 @@ function sidecar(namespace: string, site: string, open: readonly OpenListener[],
       `--ready-peers=dns:${sidecarReadyName(site)}.${namespace}.svc.${settings.clusterDomain}`,
       `--peer-key-file=${keysMount.mountPath}/peer-key`,
       `--cdn-id=${site}.${namespace}.stagecache`,
+      ...(settings.className ? [`--class-name=${settings.className}`] : []),
     ],
     ports: open.map(({ name, port }) => ({ name, containerPort: port })),
     volumeMounts: [siteMount, keysMount],

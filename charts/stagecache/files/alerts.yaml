@@ -1,13 +1,14 @@
 # Prometheus rules. They use no label but the metrics' own and `instance`, so any way of scraping will do.
+# As they stand they watch every fleet. The chart narrows each matcher on stagecache_class to its release's className.
 groups:
   - name: stagecache-traffic
     rules:
       - alert: StagecacheServerErrors
         # The second condition keeps one failed request to a quiet Site from waking anybody.
         expr: |
-          sum by (site) (rate(stagecache_requests_total{code=~"5.."}[5m]))
-            / sum by (site) (rate(stagecache_requests_total[5m])) > 0.05
-          and sum by (site) (rate(stagecache_requests_total{code=~"5.."}[5m])) > 0.1
+          sum by (stagecache_class, site) (rate(stagecache_requests_total{code=~"5..", stagecache_class=~".*"}[5m]))
+            / sum by (stagecache_class, site) (rate(stagecache_requests_total{stagecache_class=~".*"}[5m])) > 0.05
+          and sum by (stagecache_class, site) (rate(stagecache_requests_total{code=~"5..", stagecache_class=~".*"}[5m])) > 0.1
         for: 5m
         labels: {severity: critical}
         annotations:
@@ -16,7 +17,7 @@ groups:
           runbook_url: docs/runbook.md#stagecacheservererrors
       - alert: StagecacheEndpointDetained
         # A sick endpoint is let out after each detention, so the gauge falls to 0 now and then.
-        expr: max by (site, endpoint) (avg_over_time(stagecache_endpoint_detained[10m])) > 0.5
+        expr: max by (stagecache_class, site, endpoint) (avg_over_time(stagecache_endpoint_detained{stagecache_class=~".*"}[10m])) > 0.5
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -24,7 +25,7 @@ groups:
           description: The proxies' logs and status page say which trigger put it there.
           runbook_url: docs/runbook.md#stagecacheendpointdetained
       - alert: StagecacheAllEndpointsDetained
-        expr: sum by (site) (rate(stagecache_detention_full_total[2m])) > 0
+        expr: sum by (stagecache_class, site) (rate(stagecache_detention_full_total{stagecache_class=~".*"}[2m])) > 0
         for: 3m
         labels: {severity: critical}
         annotations:
@@ -32,7 +33,7 @@ groups:
           description: Every endpoint is in detention. Only what is already stored can be served.
           runbook_url: docs/runbook.md#stagecacheallendpointsdetained
       - alert: StagecacheOriginRequestsShed
-        expr: sum by (site, endpoint) (rate(stagecache_origin_shed_total[2m])) > 0
+        expr: sum by (stagecache_class, site, endpoint) (rate(stagecache_origin_shed_total{stagecache_class=~".*"}[2m])) > 0
         for: 3m
         labels: {severity: critical}
         annotations:
@@ -40,7 +41,7 @@ groups:
           description: The origin is slow or hung. If it holds requests on purpose, raise --max-pending-per-endpoint.
           runbook_url: docs/runbook.md#stagecacheoriginrequestsshed
       - alert: StagecacheRuleErrors
-        expr: sum by (site) (rate(stagecache_rule_errors_total[5m])) > 0
+        expr: sum by (stagecache_class, site) (rate(stagecache_rule_errors_total{stagecache_class=~".*"}[5m])) > 0
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -51,7 +52,7 @@ groups:
   - name: stagecache-proxies
     rules:
       - alert: StagecacheNoProxy
-        expr: absent(stagecache_sites)
+        expr: absent(stagecache_sites{stagecache_class=~".*"})
         for: 5m
         labels: {severity: critical}
         annotations:
@@ -59,7 +60,7 @@ groups:
           description: Either none is running, or Prometheus cannot reach their admin ports.
           runbook_url: docs/runbook.md#stagecachenoproxy
       - alert: StagecacheConfigurationRefused
-        expr: stagecache_config_broken > 0
+        expr: stagecache_config_broken{stagecache_class=~".*"} > 0
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -67,7 +68,7 @@ groups:
           description: It serves the last one that worked. Its log and status page give the error.
           runbook_url: docs/runbook.md#stagecacheconfigurationrefused
       - alert: StagecacheInvalidationUndelivered
-        expr: stagecache_peer_pending_deliveries > 0
+        expr: stagecache_peer_pending_deliveries{stagecache_class=~".*"} > 0
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -75,7 +76,7 @@ groups:
           description: That peer may be serving old responses. The status page lists the peers.
           runbook_url: docs/runbook.md#stagecacheinvalidationundelivered
       - alert: StagecacheProxyOutOfStep
-        expr: stagecache_peer_in_step == 0
+        expr: stagecache_peer_in_step{stagecache_class=~".*"} == 0
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -83,7 +84,7 @@ groups:
           description: Check that the headless Service resolves, and that pods may reach each other's admin port.
           runbook_url: docs/runbook.md#stagecacheproxyoutofstep
       - alert: StagecacheDiskFailing
-        expr: stagecache_disk_failing == 1
+        expr: stagecache_disk_failing{stagecache_class=~".*"} == 1
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -91,7 +92,7 @@ groups:
           description: It serves from memory and from the origins. Its log names the error.
           runbook_url: docs/runbook.md#stagecachediskfailing
       - alert: StagecacheProxySaturated
-        expr: rate(process_cpu_seconds_total[5m]) > 0.85 and stagecache_sites
+        expr: rate(process_cpu_seconds_total{stagecache_class=~".*"}[5m]) > 0.85 and stagecache_sites{stagecache_class=~".*"}
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -99,7 +100,7 @@ groups:
           description: A proxy cannot use a second core. Add replicas.
           runbook_url: docs/runbook.md#stagecacheproxysaturated
       - alert: StagecacheClientLimitReached
-        expr: sum by (instance, limit) (rate(stagecache_client_limit_reached_total[5m])) > 0
+        expr: sum by (stagecache_class, instance, limit) (rate(stagecache_client_limit_reached_total{stagecache_class=~".*"}[5m])) > 0
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -107,7 +108,7 @@ groups:
           description: Its log names the cause. If the traffic is wanted, add replicas or give each pod more memory.
           runbook_url: docs/runbook.md#stagecacheclientlimitreached
       - alert: StagecacheInFlightBudgetExhausted
-        expr: rate(stagecache_in_flight_refusals_total[5m]) > 0
+        expr: rate(stagecache_in_flight_refusals_total{stagecache_class=~".*"}[5m]) > 0
         for: 15m
         labels: {severity: warning}
         annotations:
@@ -118,7 +119,7 @@ groups:
   - name: stagecache-operator
     rules:
       - alert: StagecacheNoOperator
-        expr: absent(stagecache_operator_leader == 1)
+        expr: absent(stagecache_operator_leader{stagecache_class=~".*"} == 1)
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -126,7 +127,7 @@ groups:
           description: Traffic goes on, but edits take no effect. If none is running, pods that ask for a sidecar cannot start.
           runbook_url: docs/runbook.md#stagecachenooperator
       - alert: StagecacheSiteNotReady
-        expr: max(stagecache_operator_sites{ready="false"}) > 0
+        expr: max by (stagecache_class) (stagecache_operator_sites{ready="false", stagecache_class=~".*"}) > 0
         for: 15m
         labels: {severity: warning}
         annotations:
@@ -134,7 +135,7 @@ groups:
           description: "`kubectl get sites --all-namespaces` says which, and why."
           runbook_url: docs/runbook.md#stagecachesitenotready
       - alert: StagecacheSiteProblem
-        expr: max by (site, type) (stagecache_operator_site_condition{type=~"OriginsReady|CertificateReady"}) == 0
+        expr: max by (stagecache_class, site, type) (stagecache_operator_site_condition{type=~"OriginsReady|CertificateReady", stagecache_class=~".*"}) == 0
         for: 15m
         labels: {severity: warning}
         annotations:
@@ -144,8 +145,8 @@ groups:
       - alert: StagecacheSiteCertificateExpiring
         # The operator calls a short-lived certificate valid until the last fifth of its life.
         expr: |
-          min by (site) (stagecache_operator_site_certificate_expiry_timestamp_seconds) - time() < 14 * 24 * 3600
-          unless on (site) stagecache_operator_site_condition{reason="CertificateValid"}
+          min by (stagecache_class, site) (stagecache_operator_site_certificate_expiry_timestamp_seconds{stagecache_class=~".*"}) - time() < 14 * 24 * 3600
+          unless on (stagecache_class, site) stagecache_operator_site_condition{reason="CertificateValid", stagecache_class=~".*"}
         for: 1h
         labels: {severity: warning}
         annotations:
@@ -153,7 +154,7 @@ groups:
           description: Its renewal is overdue. With cert-manager, `kubectl describe certificate` says why.
           runbook_url: docs/runbook.md#stagecachesitecertificateexpiring
       - alert: StagecacheWebhookCertificateExpiring
-        expr: min(stagecache_operator_certificate_expiry_timestamp_seconds > 0) - time() < 7 * 24 * 3600
+        expr: min by (stagecache_class) (stagecache_operator_certificate_expiry_timestamp_seconds{stagecache_class=~".*"} > 0) - time() < 7 * 24 * 3600
         for: 1h
         labels: {severity: warning}
         annotations:

@@ -1,4 +1,5 @@
 # For `promtool test rules`. Each alert has series that must fire it, beside series that come close and must not.
+# A value such as "0x90" is quoted, or monitoring.test.ts would read it as a number.
 rule_files: [../../../charts/stagecache/files/alerts.yaml]
 evaluation_interval: 1m
 tests:
@@ -46,7 +47,7 @@ tests:
       - {series: 'stagecache_config_broken{instance="well"}', values: 0x67 1 1 1 0x20}
       - {series: 'stagecache_peer_pending_deliveries{instance="unwell"}', values: 4x90}
       - {series: 'stagecache_peer_pending_deliveries{instance="well"}', values: 0x67 1 1 1 0x20}
-      - {series: 'stagecache_peer_in_step{instance="unwell"}', values: 0x90}
+      - {series: 'stagecache_peer_in_step{instance="unwell"}', values: "0x90"}
       - {series: 'stagecache_peer_in_step{instance="well"}', values: 1x67 0 0 0 1x20}
       - {series: 'stagecache_disk_failing{instance="unwell"}', values: 1x90}
       - {series: 'stagecache_disk_failing{instance="well"}', values: 0x67 1 1 1 0x20}
@@ -55,7 +56,7 @@ tests:
       - {series: 'process_cpu_seconds_total{instance="unwell"}', values: 0+58x90}
       - {series: 'process_cpu_seconds_total{instance="well"}', values: 0+40x90}
       - {series: 'process_cpu_seconds_total{instance="another-program"}', values: 0+60x90}
-      - {series: 'stagecache_operator_leader{instance="operator"}', values: 0x90}
+      - {series: 'stagecache_operator_leader{instance="operator"}', values: "0x90"}
       - {series: 'stagecache_operator_sites{instance="operator",ready="false"}', values: 2x90}
       - {series: 'stagecache_operator_certificate_expiry_timestamp_seconds{instance="operator"}', values: 86400x90}
     promql_expr_test:
@@ -75,9 +76,9 @@ tests:
   - name: Sites' origins and certificates
     interval: 1m
     input_series:
-      - {series: 'stagecache_operator_site_condition{site="a/lost",type="OriginsReady",reason="ServiceNotFound"}', values: 0x90}
+      - {series: 'stagecache_operator_site_condition{site="a/lost",type="OriginsReady",reason="ServiceNotFound"}', values: "0x90"}
       - {series: 'stagecache_operator_site_condition{site="a/brief",type="OriginsReady",reason="NoReadyEndpoints"}', values: _x65 0x10}
-      - {series: 'stagecache_operator_site_condition{site="a/idle",type="SidecarsReady",reason="NoPods"}', values: 0x90}
+      - {series: 'stagecache_operator_site_condition{site="a/idle",type="SidecarsReady",reason="NoPods"}', values: "0x90"}
       - {series: 'stagecache_operator_site_condition{site="a/overdue",type="CertificateReady",reason="CertificateExpiring"}', values: 1x90}
       - {series: 'stagecache_operator_site_certificate_expiry_timestamp_seconds{site="a/overdue"}', values: 864000x90}
       - {series: 'stagecache_operator_site_condition{site="a/short-lived",type="CertificateReady",reason="CertificateValid"}', values: 1x90}
@@ -95,9 +96,9 @@ tests:
     input_series:
       - {series: 'stagecache_sites{instance="proxy"}', values: 0x70 stale}
       - {series: 'stagecache_operator_leader{instance="leader"}', values: 1x90}
-      - {series: 'stagecache_operator_leader{instance="follower"}', values: 0x90}
+      - {series: 'stagecache_operator_leader{instance="follower"}', values: "0x90"}
       - {series: 'stagecache_operator_sites{instance="leader",ready="true"}', values: 5x90}
-      - {series: 'stagecache_operator_sites{instance="leader",ready="false"}', values: 0x90}
+      - {series: 'stagecache_operator_sites{instance="leader",ready="false"}', values: "0x90"}
       - {series: 'stagecache_operator_certificate_expiry_timestamp_seconds{instance="leader"}', values: 8640000x90}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 70m, exp_samples: []}

@@ -134,11 +134,13 @@ test("the ServiceMonitor finds each pod once, and leaves the `endpoint` label to
   expect(scraped.relabelings).toContainEqual({ action: "labeldrop", regex: "endpoint" });
 });
 
-test("the alerts and the dashboard are installed as they stand in their files", async () => {
-  const objects = await render(everyOption);
+test("the alerts are installed as in their file but for the class, and the dashboard as it stands", async () => {
+  const objects = await render({ ...everyOption, className: "" });
   const file = (name) => readFile(`${chart}/files/${name}`, "utf8");
 
-  expect(objects["PrometheusRule/stagecache"].spec).toEqual(parse(await file("alerts.yaml")));
+  expect(objects["PrometheusRule/stagecache"].spec).toEqual(
+    parse((await file("alerts.yaml")).replaceAll('=~".*"', '=""')),
+  );
   expect(objects["ConfigMap/stagecache-dashboard"].data["stagecache.json"]).toBe(await file("dashboard.json"));
 });
 

@@ -5,7 +5,8 @@ import { chart } from "./release.ts";
 const dashboard = JSON.parse(readFileSync(`${chart}/files/dashboard.json`, "utf8"));
 
 /** What Grafana would send, with every variable at "All". */
-const expand = (query: string) => query.replaceAll("$__rate_interval", "10s").replace(/\$(namespace|site)\b/g, ".*");
+const expand = (query: string) =>
+  query.replaceAll("$__rate_interval", "10s").replace(/\$(namespace|class|site)\b/g, ".*");
 
 export const dashboardQueries: string[] = [
   ...dashboard.panels.flatMap(({ targets = [] }) => targets.map(({ expr }) => expr)),
@@ -17,7 +18,9 @@ export const alerts: { alert: string; expr: string }[] = parse(
 ).groups.flatMap(({ rules }) => rules);
 
 /** promtool tests the alerts on series that we made up, so these names must be checked against real ones. */
-export const alertMetrics = [...new Set(alerts.flatMap(({ expr }) => expr.match(/\b(stagecache|process)_\w+/g) ?? []))];
+export const alertMetrics = [
+  ...new Set(alerts.flatMap(({ expr }) => expr.match(/\b(stagecache|process)_\w+(?=\{)/g) ?? [])),
+];
 
 export const isOfOperator = (query: string) => query.includes("stagecache_operator_");
 

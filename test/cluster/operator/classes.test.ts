@@ -42,6 +42,8 @@ test("two fleets in one namespace serve their own Sites, even for one host, and 
       await operator.metric("stagecache_operator_sites"),
     ]).toEqual([1, 1]);
   }
+  const label = 'stagecache_operator_leader{stagecache_class="internal"}';
+  expect([await plain.metric(label), await classed.metric(label)]).toEqual([0, 1]);
   expect(await admin.get(leases, { namespace: fleet, name: "stagecache-internal-operator" })).toBeDefined();
   expect(await tenant.status("stray")).toBeUndefined();
 
