@@ -8,6 +8,7 @@ import type { Snapshot } from "../metadata/site.ts";
 import { Activity } from "./admin/activity.ts";
 import { adminServer } from "./admin/server.ts";
 import { statusOf } from "./admin/status.ts";
+import { summaryOf } from "./admin/summary.ts";
 import { Cache } from "./cache/cache.ts";
 import type { CacheStore } from "./cache/object.ts";
 import type { Configuration } from "./config/configuration.ts";
@@ -78,6 +79,7 @@ async function open(options: ProxyOptions, services: Services, closers: Closers)
     {
       whyUnready,
       status: () => statusOf(parts, whyUnready(), clock.now()),
+      summary: (find) => summaryOf(parts, whyUnready(), clock.now(), find),
       servesTls: options.tlsListen !== undefined,
     },
     services,
@@ -131,7 +133,7 @@ async function openParts(options: ProxyOptions, services: Services, closers: Clo
   }
   const fleet = closers.add(await Fleet.open(options, store, services));
   const requestMetrics = new RequestMetrics(services.metrics);
-  const activity = closers.add(new Activity(requestMetrics, services.metrics));
+  const activity = closers.add(new Activity(requestMetrics, services.metrics, services.clock));
 
   const { storeSetCookie, honorClientCacheControl: honourClientCacheControl, sliceSize, maxStale } = options;
   const cache = new Cache(

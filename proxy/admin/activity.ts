@@ -1,3 +1,4 @@
+import type { Clock } from "../../io/clock.ts";
 import { Distribution, type Metrics } from "../metrics/metrics.ts";
 import type { RequestMetrics, RequestTotals } from "../metrics/request-metrics.ts";
 
@@ -12,9 +13,17 @@ export interface Sample {
   readonly latency: number | undefined;
 }
 
+export interface SiteTraffic {
+  requests: number;
+  /** Responses with a 5xx. */
+  errors: number;
+}
+
 export const intervalMs = 2000;
 const samplesKept = 150;
 const sheddingShownMs = 60_000;
+const recentMs = 60_000;
+const baselineEveryMs = 10_000;
 
 /** The counters that rise when the pod turns work away, each with the name of its limit or the label that holds it. */
 const sheddingCounters: Readonly<Record<string, string | undefined>> = {
@@ -29,13 +38,31 @@ export class Activity {
   #last: RequestTotals;
   /** By limit: how often it has been reached, and when that count last rose. */
   readonly #limits = new Map<string, { count: number; roseAt: number }>();
+  /** Each Site's totals at moments within the last minute, the oldest first. */
+  #baselines: { readonly time: number; readonly sites: ReadonlyMap<string, SiteTraffic> }[] = [];
   readonly #timer = setInterval(() => this.#sample(), intervalMs).unref();
 
   constructor(
     private readonly requests: RequestMetrics,
     private readonly metrics: Metrics,
+    private readonly clock: Clock,
   ) {
     this.#last = requests.totals();
+    this.#keepBaselines();
+  }
+
+  /** Each Site's responses of the last minute. */
+  recentBySite(): Map<string, SiteTraffic> {
+    this.#keepBaselines();
+    const sites = this.#totalsBySite();
+    for (const [site, now] of sites) {
+      const before = this.#baselines[0]?.sites.get(site);
+      // A Site that was deleted and made again counts from zero.
+      if (!before || before.requests > now.requests || before.errors > now.errors) continue;
+      now.requests -= before.requests;
+      now.errors -= before.errors;
+    }
+    return sites;
   }
 
   /** The limits that have turned work away within the last minute. */
@@ -70,6 +97,27 @@ export class Activity {
     });
     if (this.samples.length > samplesKept) this.samples.shift();
     this.#readLimits();
+    this.#keepBaselines();
+  }
+
+  #keepBaselines(): void {
+    const now = this.clock.now();
+    this.#baselines = this.#baselines.filter(({ time }) => time <= now && now - time < recentMs);
+    const newest = this.#baselines.at(-1);
+    if (!newest || now - newest.time >= baselineEveryMs)
+      this.#baselines.push({ time: now, sites: this.#totalsBySite() });
+  }
+
+  #totalsBySite(): Map<string, SiteTraffic> {
+    const sites = new Map<string, SiteTraffic>();
+    for (const { labels, series } of this.metrics.counters.get("stagecache_requests_total")?.members() ?? []) {
+      const { site = "", code = "" } = labels;
+      const totals = sites.get(site) ?? { requests: 0, errors: 0 };
+      totals.requests += series.value;
+      if (code.startsWith("5")) totals.errors += series.value;
+      sites.set(site, totals);
+    }
+    return sites;
   }
 
   #readLimits(): void {

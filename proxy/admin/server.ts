@@ -9,6 +9,7 @@ export interface AdminView {
   /** Why the pod should get no traffic, or undefined when it is ready. */
   whyUnready(): string | undefined;
   status(): object;
+  summary(find: string): object;
   readonly servesTls: boolean;
 }
 
@@ -30,6 +31,9 @@ export function adminServer(view: AdminView, { metrics, log }: Services): Fastif
     reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
   );
   admin.get("/status", (_request, reply) => reply.header("cache-control", "no-store").send(view.status()));
+  admin.get<{ Querystring: { find?: string | string[] } }>("/summary", ({ query }, reply) =>
+    reply.header("cache-control", "no-store").send(view.summary(String(query.find ?? ""))),
+  );
   admin.get("/capabilities", (request) => capabilitiesOf(baseUrlOf(request), view.servesTls));
   admin.get("/", async (_request, reply) => {
     page ??= loadStatusPage();

@@ -102,6 +102,27 @@ test("it names an origin that has just died, though most of its recent attempts 
   await text("#problems").toBe("");
 });
 
+test("among 1,000 Sites it shows those in trouble, and finds any other", async () => {
+  const origin = await startOrigin(({ headers }) => ({ status: headers.host === "site-900.test" ? 500 : 200 }));
+  const hosts = Object.fromEntries(Array.from({ length: 1000 }, (_, at) => [`site-${at}.test`, [sources(origin)]]));
+  const edge = await startEdge({ config: hostIndex(hosts) });
+  await edge.get("/", { headers: { host: "site-900.test" } });
+  const { page, text, complaints } = await visit(`http://${edge.adminAddress}/`);
+  await text("#sites").toContain("25 of 1,000");
+  await text("#sites tr:nth-child(2)").toMatch(/site-900.test.*100.0% 5xx/s);
+
+  await page.getByLabel("Find a Site").fill("site-777");
+  await text("#sites tr:last-child").toContain("site-777.test");
+  await text("#endpoints tr:last-child").toContain("site-777.test");
+  await text("#problems").toContain("site-900.test (1 of 1)");
+
+  await page.reload();
+  await text("#sites tr:last-child").toContain("site-777.test");
+  await page.getByLabel("Find a Site").fill("nobody");
+  await text("#sites").toContain("Nothing matches");
+  expect(complaints).toEqual([]);
+});
+
 test("it says when the pod is shedding", async () => {
   const origin = await startOrigin({ fault: "hang" });
   const edge = await startEdge({ config: sources(origin), flags: ["--max-pending-per-endpoint", "1"] });

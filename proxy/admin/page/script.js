@@ -1,6 +1,6 @@
-// Draws /status once a second. All text goes in through text nodes, so none of it can become markup.
+// Draws /summary once a second. All text goes in through text nodes, so none of it can become markup.
 
-const mostRows = 200;
+const search = document.querySelector("#search input");
 
 function element(tag, className, ...children) {
   const node = document.createElement(tag);
@@ -34,7 +34,7 @@ function show(target, ...children) {
   if (target.innerHTML !== next.innerHTML) target.replaceChildren(...next.childNodes);
 }
 
-function showTable(id, headings, rows, whenEmpty) {
+function showTable(id, headings, rows, whenEmpty, more = 0) {
   // On a narrow screen each row is a list, in which a cell shows its own heading.
   const cellOf = (tag, cell, at) => {
     const node = element(tag, "", cell);
@@ -42,12 +42,16 @@ function showTable(id, headings, rows, whenEmpty) {
     return node;
   };
   const row = (tag, cells) => element("tr", "", ...cells.map((cell, at) => cellOf(tag, cell, at)));
-  const table = element("table", "", row("th", headings), ...rows.slice(0, mostRows).map((cells) => row("td", cells)));
-  const more = rows.length > mostRows ? [element("p", "quiet", `${rows.length - mostRows} more are in the JSON.`)] : [];
-  show(document.querySelector(`#${id} > div`), rows.length > 0 ? table : element("p", "quiet", whenEmpty), ...more);
+  const table = element("table", "", row("th", headings), ...rows.map((cells) => row("td", cells)));
+  const note = `${rows.length} of ${number(rows.length + more)} are shown, the worst first. Search to find another.`;
+  show(
+    document.querySelector(`#${id} > div`),
+    ...(more > 0 ? [element("p", "quiet", note)] : []),
+    rows.length > 0 ? table : element("p", "quiet", whenEmpty),
+  );
 }
 
-function showFigures({ requests, cache, configuration, sites, time }) {
+function showFigures({ requests, cache, configuration, siteCount, time }) {
   const { hit = 0, stale = 0, revalidated = 0, miss = 0 } = requests;
   const asked = hit + stale + revalidated + miss;
   const total = Object.values(requests).reduce((sum, count) => sum + count, 0);
@@ -60,7 +64,7 @@ function showFigures({ requests, cache, configuration, sites, time }) {
     ],
     ["Memory", size(cache.memory.bytes), `of ${size(cache.memory.limit)}, ${number(cache.objects)} objects`],
     ...(cache.disk ? [["Disk", size(cache.disk.bytes), `of ${size(cache.disk.limit)}, ${cache.disk.state}`]] : []),
-    ["Configuration", `${number(sites.length)} ${sites.length === 1 ? "Site" : "Sites"}`, loaded],
+    ["Configuration", `${number(siteCount)} ${siteCount === 1 ? "Site" : "Sites"}`, loaded],
   ];
   const cards = figures.map(([name, value, note]) => card(name, value, element("dd", "quiet", note)));
   show(document.querySelector("#figures"), ...cards);
@@ -115,30 +119,25 @@ function showPlots({ activity: { samples, intervalMs } }) {
   show(document.querySelector("#plots"), ...cards);
 }
 
-/** By the attempts of the last five minutes. One that a client called off says nothing of the endpoint. */
-function healthOf({ detainedUntil, recentAttempts }, time) {
-  if (detainedUntil) return { rank: 0, tone: "bad", text: `detained, ${span(detainedUntil - time)} left` };
-  const { success = 0, cancelled, ...failures } = recentAttempts;
-  const failed = Object.values(failures).reduce((sum, count) => sum + count, 0);
-  if (failed === 0)
-    return success > 0 ? { rank: 3, tone: "good", text: "healthy" } : { rank: 4, tone: "quiet", text: "idle" };
-  if (success === 0) return { rank: 1, tone: "bad", text: "failing" };
-  const share = failed / (failed + success);
-  return { rank: 2, tone: "warn", text: `${percent(share)} failed`, share };
+function endpointBadge({ health, failedShare, detainedUntil }, time) {
+  if (health === "detained") return badge("bad", `detained, ${span(detainedUntil - time)} left`);
+  const tone = { failing: "bad", healthy: "good", idle: "quiet" }[health];
+  return tone ? badge(tone, health) : badge("warn", `${percent(failedShare)} failed`);
 }
 
-/** What to say at the top of the page about an endpoint, if anything. */
-function endpointProblem({ endpoint, site, tone, share, detainedUntil, lastError, reason }, time) {
-  const say = (state) => `The endpoint ${endpoint} of ${site} ${state}: ${lastError?.cause ?? reason}`;
-  if (tone === "bad") return say(detainedUntil ? "is detained" : "is failing");
-  // One that has just died still has minutes of successes. But any application sends a 5xx now and then.
-  const hasJustFailed = tone === "warn" && time - lastError.time < 60_000;
-  const matters = hasJustFailed && (lastError.outcome !== "http-error" || share > 0.05);
-  return matters ? say("has failed within the last minute") : undefined;
+function siteBadge({ requests, errors, isFailing, hasSickEndpoint }) {
+  if (isFailing) return badge("bad", `${percent(errors / requests)} 5xx`);
+  if (hasSickEndpoint) return badge("warn", "origin trouble");
+  return requests > 0 ? badge("good", "healthy") : badge("quiet", "idle");
 }
 
-const sickFirst = (endpoints, time) =>
-  endpoints.map((item) => ({ ...item, ...healthOf(item, time) })).sort((one, other) => one.rank - other.rank);
+function endpointProblem({ endpoint, site, health, lastError, reason }) {
+  const state = health === "faltering" ? "has failed within the last minute" : `is ${health}`;
+  return `The endpoint ${endpoint} of ${site} ${state}: ${lastError?.cause ?? reason}`;
+}
+
+const listed = ({ first, more }, textOf = String) =>
+  first.map(textOf).join(", ") + (more > 0 ? ` and ${number(more)} more` : "");
 
 const limitNames = {
   pending: "too many requests wait for an endpoint (--max-pending-per-endpoint)",
@@ -149,8 +148,8 @@ const limitNames = {
   file_descriptors: "it has run out of file descriptors",
 };
 
-function showProblems({ whyUnready, configuration: { error }, shedding, endpoints, peers, cache, time }) {
-  const sick = sickFirst(endpoints, time).flatMap((item) => endpointProblem(item, time) ?? []);
+function showProblems({ whyUnready, configuration: { error }, shedding, failingSites, sickEndpoints, peers, cache }) {
+  const share = ({ site, errors, requests }) => `${site} (${number(errors)} of ${number(requests)})`;
   const unreachable = peers.filter(({ state }) => state === "unreachable").map(({ address }) => address);
   const problems = [
     whyUnready,
@@ -159,8 +158,11 @@ function showProblems({ whyUnready, configuration: { error }, shedding, endpoint
       ({ limit, count }) =>
         `The pod is shedding load: ${limitNames[limit] ?? limit}. So far that has happened ${number(count)} times.`,
     ),
-    ...sick.slice(0, 5),
-    sick.length > 5 && `In all, ${sick.length} endpoints have problems. The table below lists them.`,
+    failingSites.first.length > 0 &&
+      `These Sites have answered requests with a 5xx within the last minute: ${listed(failingSites, share)}.`,
+    ...sickEndpoints.first.map(endpointProblem),
+    sickEndpoints.more > 0 &&
+      `In all, ${number(sickEndpoints.first.length + sickEndpoints.more)} endpoints have problems.`,
     unreachable.length > 0 && `These peers do not answer: ${unreachable.join(", ")}.`,
     cache.disk?.state === "failing" && "The disk cache cannot be written. The log gives the cause.",
   ];
@@ -168,34 +170,41 @@ function showProblems({ whyUnready, configuration: { error }, shedding, endpoint
 }
 
 function showTables({ endpoints, sites, peers, invalidations, time }) {
-  const endpointRows = sickFirst(endpoints, time).map(
-    ({ site, endpoint, tone, text, recentAttempts, lastError, reason }) => [
-      site,
-      endpoint,
-      badge(tone, text),
-      lines(Object.entries(recentAttempts).map(([outcome, count]) => `${number(count)} ${outcome}`)),
-      lines(
-        [
-          lastError && `${lastError.cause} (${span(time - lastError.time)} ago)`,
-          reason && `Detained because ${reason}`,
-        ].filter(Boolean),
-      ),
-    ],
+  const unlessSearching = (text) => (search.value.trim() ? "Nothing matches the search." : text);
+  const siteRows = sites.first.map((item) => [
+    item.site,
+    listed(item.hosts),
+    siteBadge(item),
+    item.revision?.slice(0, 12) ?? "from a file",
+    lines(item.notStored.map(({ count, description }) => `${number(count)} × ${description}`)),
+  ]);
+  showTable(
+    "sites",
+    ["Site", "Hosts", "Last minute", "Revision", "Not stored, because"],
+    siteRows,
+    unlessSearching("No Site is in force."),
+    sites.more,
   );
+
+  const endpointRows = endpoints.first.map((item) => [
+    item.site,
+    item.endpoint,
+    endpointBadge(item, time),
+    lines(Object.entries(item.recentAttempts).map(([outcome, count]) => `${number(count)} ${outcome}`)),
+    lines(
+      [
+        item.lastError && `${item.lastError.cause} (${span(time - item.lastError.time)} ago)`,
+        item.reason && `Detained because ${item.reason}`,
+      ].filter(Boolean),
+    ),
+  ]);
   showTable(
     "endpoints",
     ["Site", "Endpoint", "Health", "Attempts in 5 min", "Last error"],
     endpointRows,
-    "No Site has a source.",
+    unlessSearching("No Site has a source."),
+    endpoints.more,
   );
-
-  const siteRows = sites.map(({ site, hosts, resource, notStored }) => [
-    site,
-    hosts.join(", "),
-    resource?.revision?.slice(0, 12) ?? "from a file",
-    lines(notStored.map(({ count, description }) => `${number(count)} × ${description}`)),
-  ]);
-  showTable("sites", ["Site", "Hosts", "Revision", "Not stored, because"], siteRows, "No Site is in force.");
 
   const peerRows = peers.map(({ address, id, state, behind }) => [
     address,
@@ -233,13 +242,28 @@ function showStatus(status) {
   showTables(status);
 }
 
+let timer;
+
 async function refresh() {
-  const status = await fetch("status", { signal: AbortSignal.timeout(5000) })
+  const find = search.value;
+  const status = await fetch(`summary?${new URLSearchParams({ find })}`, { signal: AbortSignal.timeout(5000) })
     .then((response) => (response.ok ? response.json() : undefined))
     .catch(() => undefined);
-  setTimeout(refresh, 1000);
+  // A newer search has a refresh of its own.
+  if (find !== search.value) return;
+  refreshIn(1000);
   if (status) showStatus(status);
   else showState(false, "unreachable");
 }
 
+function refreshIn(ms) {
+  clearTimeout(timer);
+  timer = setTimeout(refresh, ms);
+}
+
+search.value = new URLSearchParams(location.search).get("find") ?? "";
+search.addEventListener("input", () => {
+  history.replaceState(null, "", search.value ? `?${new URLSearchParams({ find: search.value })}` : location.pathname);
+  refreshIn(150);
+});
 refresh();
