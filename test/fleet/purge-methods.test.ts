@@ -101,6 +101,13 @@ const calls: { client: string; call: string; headers?: object; gone: Pages; kept
     gone: urls("/news", "/newsletter", "/news/1"),
     kept: urls("/new", "/old/news"),
   },
+  {
+    client: "Drupal, a wildcard, through a load balancer that adds X-Host",
+    call: "BAN /news*",
+    headers: { "x-host": host, "x-data-centre": "ams" },
+    gone: urls("/news", "/news/1"),
+    kept: urls("/new", "/old/news"),
+  },
   { client: "Drupal, all", call: "BAN /.*", gone: urls("/", "/a"), kept: {} },
   {
     client: "Drupal, set up by hand",

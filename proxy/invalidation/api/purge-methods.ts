@@ -107,8 +107,8 @@ export class PurgeMethods {
  */
 function selectionOf(asked: PurgeRequest, scope: Scope, authority: string | undefined): Selection {
   if (asked.kind === "ban") {
-    const { kind: _, ...conditions } = asked;
-    return { type: "pattern", selectors: [""], ...scope, ...conditions };
+    const { kind: _, pieces, ...conditions } = asked;
+    return { type: "pattern", selectors: [pieces ? patternOf("[^/]*", pieces) : ""], ...scope, ...conditions };
   }
   const pieces = asked.kind === "url" ? [asked.target] : asked.pieces;
   const [first = "", second] = pieces;
@@ -118,6 +118,9 @@ function selectionOf(asked: PurgeRequest, scope: Scope, authority: string | unde
     return { type: isFolder ? "uri-prefix" : "uri", selectors: selectors.map((origin) => origin + first) };
   }
   const host = authority === undefined ? "[^/]*" : `${escapeRegex(authority.replace(/:(?:80|443)$/, ""))}(?::80|:443)?`;
-  const pattern = checkRegex(`^${host}${pieces.map(escapeRegex).join(".*")}$`, "the path");
-  return { type: "pattern", selectors: [pattern], ...scope };
+  return { type: "pattern", selectors: [patternOf(host, pieces)], ...scope };
+}
+
+function patternOf(host: string, pieces: readonly string[]): string {
+  return checkRegex(`^${host}${pieces.map(escapeRegex).join(".*")}$`, "the path");
 }

@@ -18,7 +18,10 @@ export type PurgeRequest =
   /** What meets every condition, on any host of the Site. With no condition, that is everything. */
   | ({ readonly kind: "ban" } & Conditions);
 
-type Conditions = Pick<PatternSelection, "groups" | "authority" | "target" | "contentType">;
+type Conditions = Pick<PatternSelection, "groups" | "authority" | "target" | "contentType"> & {
+  /** Of a wildcard in the path. */
+  readonly pieces?: readonly string[] | undefined;
+};
 
 export function isPurgeMethod(method: string): boolean {
   return method === "PURGE" || method === "BAN" || method === "PURGEKEYS" || method === "PURGETAGS";
@@ -35,7 +38,7 @@ export function readPurgeRequest(request: RequestHead): PurgeRequest {
   const conditions = readConditions(request);
   if (method === "BAN") refuseOtherConditions(request, conditions);
   if (conditions) return { kind: "ban", ...conditions };
-  if (method === "BAN") return readWildcard(targetOf(request));
+  if (method === "BAN") return { kind: "wildcard", pieces: readWildcard(targetOf(request)) };
   if (method !== "PURGE") throw new UnsupportedPurge(`${method} needs a header that lists tags`);
 
   if (headers.has("clear-cache") || path === "/souin-api/souin/flush") return { kind: "ban" };
@@ -43,7 +46,7 @@ export function readPurgeRequest(request: RequestHead): PurgeRequest {
     throw new UnsupportedPurge("Souin's keys are not kept here: send Surrogate-Key, or purge a URL");
   }
   const style = headers.get("x-purge-method")?.toLowerCase();
-  if (style === "regex") return readWildcard(targetOf(request));
+  if (style === "regex") return { kind: "wildcard", pieces: readWildcard(targetOf(request)) };
   if (style !== undefined && style !== "default" && style !== "exact") {
     throw new UnsupportedPurge("X-Purge-Method must be default or regex");
   }
@@ -52,14 +55,14 @@ export function readPurgeRequest(request: RequestHead): PurgeRequest {
 }
 
 /** WordPress and Drupal put `.*` or `*` into a URL, and escape nothing in the rest of it. */
-function readWildcard(target: string): PurgeRequest {
+function readWildcard(target: string): string[] {
   const pieces = target.split(/\.?\*/);
   if (pieces.length === 1)
     throw new UnsupportedPurge("this needs a header that says what to purge, or a * in its path");
   if (pieces.some((piece) => /[\\|()[\]{}^$]/.test(piece))) {
     throw new UnsupportedPurge("the path may hold * and .* but no other pattern: send a regular expression in X-Url");
   }
-  return { kind: "wildcard", pieces };
+  return pieces;
 }
 
 /** Undefined when no header says what to purge. */
@@ -75,7 +78,9 @@ function readConditions(request: RequestHead): Conditions | undefined {
     if (tags?.length) return tags;
     throw new UnsupportedPurge(`${name} must list whole tags, as its plug-in writes them, or be .*`);
   });
+  const hasWildcard = request.method === "BAN" && request.path.includes("*");
   return {
+    pieces: hasWildcard ? readWildcard(targetOf(request)) : undefined,
     groups: lists.includes(undefined) || lists.length === 0 ? undefined : [...new Set(lists.flat() as string[])],
     authority: readRegex(request, "X-Host"),
     target: readRegex(request, "X-Url"),
@@ -99,7 +104,7 @@ function refuseOtherConditions({ headers }: RequestHead, conditions: Conditions 
     (name, value) => /^\(*\^|\$\)*$/.test(value) || (value.includes(".*") && !addedInTransit.test(name)),
     "use X-Host, X-Url, X-Content-Type or tags",
   );
-  const isNarrowed = conditions?.groups ?? conditions?.target ?? conditions?.contentType;
+  const isNarrowed = conditions?.pieces ?? conditions?.groups ?? conditions?.target ?? conditions?.contentType;
   if (isNarrowed || !patternHeaders.some((name) => headers.has(name))) return;
   refuse((name) => !addedInTransit.test(name), "if it is no condition and all is to be purged, send X-Url: ^/");
 }
