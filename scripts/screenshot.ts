@@ -14,6 +14,11 @@ process.on("exit", () => child.kill());
 const { proxies, admins, token } = JSON.parse(String(await once(child.stdout, "data"))) as Demo;
 const [url, admin] = [`http://${proxies[0]}`, `http://${admins[0]}`];
 
+// Before the traffic, or the plots would end with the lull in which Chromium starts.
+const executablePath = process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
+const browser = await chromium.launch({ executablePath });
+const page = await browser.newPage({ viewport: { width: 1100, height: 740 } });
+
 for (let second = 0; second < seconds; second++) {
   const requests = Array.from({ length: Math.round(30 + 15 * Math.sin(second / 25)) + randomInt(8) }, () => {
     const path =
@@ -27,9 +32,6 @@ for (let second = 0; second < seconds; second++) {
   await Promise.all([...requests, pause(1000)]);
 }
 
-const executablePath = process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
-const browser = await chromium.launch({ executablePath });
-const page = await browser.newPage({ viewport: { width: 1100, height: 640 } });
 await page.goto(admin);
 await page.waitForSelector("#plots path");
 await page.screenshot({ path: "docs/status-page.png" });
