@@ -17,6 +17,8 @@ export interface SiteTraffic {
   requests: number;
   /** Responses with a 5xx. */
   errors: number;
+  /** Requests refused because the keys for signed URLs are missing or broken. */
+  keyless: number;
 }
 
 export const intervalMs = 2000;
@@ -61,6 +63,7 @@ export class Activity {
       if (!before || before.requests > now.requests || before.errors > now.errors) continue;
       now.requests -= before.requests;
       now.errors -= before.errors;
+      now.keyless -= before.keyless;
     }
     return sites;
   }
@@ -112,10 +115,15 @@ export class Activity {
     const sites = new Map<string, SiteTraffic>();
     for (const { labels, series } of this.metrics.counters.get("stagecache_requests_total")?.members() ?? []) {
       const { site = "", code = "" } = labels;
-      const totals = sites.get(site) ?? { requests: 0, errors: 0 };
+      const totals = sites.get(site) ?? { requests: 0, errors: 0, keyless: 0 };
       totals.requests += series.value;
       if (code.startsWith("5")) totals.errors += series.value;
       sites.set(site, totals);
+    }
+    for (const { labels, series } of this.metrics.counters.get("stagecache_uri_signing_refusals_total")?.members() ??
+      []) {
+      const totals = sites.get(labels.site ?? "");
+      if (totals && labels.reason === "no-keys") totals.keyless = series.value;
     }
     return sites;
   }

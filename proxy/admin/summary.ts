@@ -29,14 +29,23 @@ export function summaryOf(parts: Parts, whyUnready: string | undefined, time: nu
   const [traffic, notStored] = [parts.activity.recentBySite(), parts.requestMetrics.notStoredBySite()];
   const sites = snapshot.sites
     .map((site) => {
-      const { requests = 0, errors = 0 } = traffic.get(site.label) ?? {};
+      const { requests = 0, errors = 0, keyless = 0 } = traffic.get(site.label) ?? {};
       const unstored = notStored.get(site.label)?.reduce((sum, { count }) => sum + count, 0) ?? 0;
       const isFailing = errors > tolerableShare * requests;
-      return { site, requests, errors, unstored, isFailing, hasSickEndpoint: withSickEndpoint.has(site.label) };
+      return {
+        site,
+        requests,
+        errors,
+        unstored,
+        isFailing,
+        lacksKeys: keyless > 0,
+        hasSickEndpoint: withSickEndpoint.has(site.label),
+      };
     })
     .sort(
       (one, other) =>
         Number(other.isFailing) - Number(one.isFailing) ||
+        Number(other.lacksKeys) - Number(one.lacksKeys) ||
         Number(other.hasSickEndpoint) - Number(one.hasSickEndpoint) ||
         other.errors - one.errors ||
         other.unstored - one.unstored,
@@ -69,10 +78,12 @@ export function summaryOf(parts: Parts, whyUnready: string | undefined, time: nu
     ...state,
   });
   const failing = sites.filter(({ isFailing }) => isFailing);
+  const keyless = sites.filter(({ lacksKeys }) => lacksKeys);
   return {
     ...podStatusOf(parts, whyUnready, time),
     siteCount: sites.length,
     failingSites: firstOf(failing, mostProblems, siteRow),
+    keylessSites: firstOf(keyless, mostProblems, ({ site }) => site.label),
     sickEndpoints: firstOf(sick, mostProblems, endpointRow),
     sites: firstOf(foundSites, mostRows, siteRow),
     endpoints: firstOf(foundEndpoints, mostRows, endpointRow),

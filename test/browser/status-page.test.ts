@@ -56,11 +56,15 @@ test("the page alone shows a dead origin, a wrong certificate, a cookie that kee
     "dead.test": [sources({ endpoints: [dead] })],
     "secure.test": [sources({ endpoints: [impostor], protocol: "https/1.1" })],
     "shop.test": [sources(shop)],
+    "paid.test": [
+      sources(shop),
+      metadata("MI.UriSigning", { keys: { "secret-store-id": "gone", "secret-path": "keys" } }),
+    ],
   };
   const edge = await startEdge({ config: hostIndex(hosts) });
   const { page, text } = await visit(`http://${edge.adminAddress}/`);
 
-  for (const name of ["dead.test", "secure.test", "shop.test", "shop.test"])
+  for (const name of ["dead.test", "secure.test", "paid.test", "shop.test", "shop.test"])
     await edge.get("/", { headers: { host: name } });
   await replaceFile(
     edge.configFile,
@@ -69,6 +73,7 @@ test("the page alone shows a dead origin, a wrong certificate, a cookie that kee
 
   await text("#problems").toMatch(new RegExp(`${dead} of dead.test is failing: .*ECONNREFUSED`));
   await text("#problems").toMatch(new RegExp(`${impostor} of secure.test is failing: .*certificate`));
+  await text("#problems").toContain("keys were missing or broken: paid.test.");
   await text("#problems").toMatch(/An update was refused.*internal: \S/);
   expect(await page.innerText("body")).not.toContain("a-secret");
   await text("#endpoints").toMatch(new RegExp(`${shop.endpoint}\\s+healthy\\s+2 success`));

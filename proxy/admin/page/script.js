@@ -125,8 +125,9 @@ function endpointBadge({ health, failedShare, detainedUntil }, time) {
   return tone ? badge(tone, health) : badge("warn", `${percent(failedShare)} failed`);
 }
 
-function siteBadge({ requests, errors, isFailing, hasSickEndpoint }) {
+function siteBadge({ requests, errors, isFailing, lacksKeys, hasSickEndpoint }) {
   if (isFailing) return badge("bad", `${percent(errors / requests)} 5xx`);
+  if (lacksKeys) return badge("bad", "no keys");
   if (hasSickEndpoint) return badge("warn", "origin trouble");
   return requests > 0 ? badge("good", "healthy") : badge("quiet", "idle");
 }
@@ -148,7 +149,16 @@ const limitNames = {
   file_descriptors: "it has run out of file descriptors",
 };
 
-function showProblems({ whyUnready, configuration: { error }, shedding, failingSites, sickEndpoints, peers, cache }) {
+function showProblems({
+  whyUnready,
+  configuration: { error },
+  shedding,
+  failingSites,
+  keylessSites,
+  sickEndpoints,
+  peers,
+  cache,
+}) {
   const share = ({ site, errors, requests }) => `${site} (${number(errors)} of ${number(requests)})`;
   const unreachable = peers.filter(({ state }) => state === "unreachable").map(({ address }) => address);
   const problems = [
@@ -160,6 +170,8 @@ function showProblems({ whyUnready, configuration: { error }, shedding, failingS
     ),
     failingSites.first.length > 0 &&
       `These Sites have answered requests with a 5xx within the last minute: ${listed(failingSites, share)}.`,
+    keylessSites.first.length > 0 &&
+      `These Sites have refused signed URLs within the last minute, since their keys were missing or broken: ${listed(keylessSites)}.`,
     ...sickEndpoints.first.map(endpointProblem),
     sickEndpoints.more > 0 &&
       `In all, ${number(sickEndpoints.first.length + sickEndpoints.more)} endpoints have problems.`,
