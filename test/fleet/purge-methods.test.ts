@@ -284,6 +284,7 @@ test("what cannot be honoured exactly gets 400 with the reason, and purges nothi
     ["BAN", "/", { "cache-tags": "" }, /whole tags/],
     ["BAN", "/", { "x-url": "^/(?!admin)" }, /X-Url is not a regular expression/],
     ["BAN", "/", { "x-url": "(a{900}){900}" }, /X-Url is too long/],
+    ["BAN", "/", { "x-url": ["^/a", "^/b"] }, /X-Url may be sent only once/],
     // FOSHttpCache with a tags_header of one's own, and its ban() by another header. The rest of each selects all.
     ["BAN", "/", { ...fos, "my-tags": "(^|,)(a|b)(,|$)" }, /select by my-tags/],
     ["BAN", "/", { ...fos, "x-url": "^/news", "x-language": "^fr$" }, /select by x-language/],

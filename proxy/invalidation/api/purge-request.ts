@@ -125,7 +125,8 @@ function isBanWith({ method, headers }: RequestHead, name: string): boolean {
 }
 
 function readRegex(request: RequestHead, name: string): string | undefined {
-  const pattern = isBanWith(request, name.toLowerCase()) ? request.headers.get(name.toLowerCase()) : undefined;
+  const [pattern, another] = isBanWith(request, name.toLowerCase()) ? request.headers.lines(name.toLowerCase()) : [];
+  if (another !== undefined) throw new UnsupportedPurge(`${name} may be sent only once`);
   return pattern === undefined || pattern === ".*" ? undefined : checkRegex(pattern, name);
 }
 
