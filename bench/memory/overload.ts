@@ -45,6 +45,17 @@ export async function endure({ run, logged }: Overload, edge: EdgeClient, origin
     }
     return slowest;
   };
+  // At the limit of connections a new client may rightly be refused, so these are only counted.
+  const newcomers = { asked: 0, served: 0 };
+  const askAsNewcomer = async (): Promise<void> => {
+    const newcomer = edge.another();
+    newcomers.asked++;
+    await newcomer.download(KiB, "popular").then(
+      () => newcomers.served++,
+      () => {},
+    );
+    newcomer.closeConnections();
+  };
   await bystander.download(KiB, "popular");
   const load = run(edge, origin).finally(() => {
     isOver = true;
@@ -56,13 +67,15 @@ export async function endure({ run, logged }: Overload, edge: EdgeClient, origin
     // With no descriptor left, the admin port can take no connection.
     !logged &&
       repeat("an invalidation", () => bystander.invalidate({ type: "uri", selectors: [`${edge.origin}/other`] })),
+    repeat("a new client's hit", askAsNewcomer),
   ]);
   edge.closeConnections();
   await pause(2000);
   await bystander.download(MiB, `afterwards-${Date.now()}`);
   bystander.closeConnections();
   const slowest = `slowest hit ${slowestHit} ms${slowestInvalidation ? `, invalidation ${slowestInvalidation} ms` : ""}`;
-  return { met: outcome.met, remark: outcome.remark ? `${outcome.remark}; ${slowest}` : slowest };
+  const remarks = [outcome.remark, slowest, `${newcomers.served} of ${newcomers.asked} new clients got a hit`];
+  return { met: outcome.met, remark: remarks.filter(Boolean).join("; ") };
 }
 
 /** Opens connections, a few at a time so that the backlog of the listening socket holds them, and sends a text on each. */
