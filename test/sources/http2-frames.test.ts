@@ -1,13 +1,14 @@
+import { buffer } from "node:stream/consumers";
 import { setImmediate } from "node:timers/promises";
 import { createServer, type TLSSocket } from "node:tls";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { selfSigned } from "../kit/certificate.ts";
-import { sources, startEdge, temporaryDirectory } from "../kit/index.ts";
+import { gate, sources, startEdge, temporaryDirectory } from "../kit/index.ts";
 import { serving } from "./origins.ts";
 
 const [DATA, HEADERS, RST_STREAM, SETTINGS, PUSH_PROMISE, GOAWAY, WINDOW_UPDATE] = [0, 1, 3, 4, 5, 7, 8];
-const [END_STREAM, END_HEADERS] = [1, 4];
+const [ACK, END_STREAM, END_HEADERS] = [1, 1, 4];
 const prefaceBytes = 24;
 
 const word = (value: number) => [24, 16, 8, 0].map((shift) => (value >>> shift) & 0xff);
@@ -51,30 +52,76 @@ function onEachRequest(socket: TLSSocket, answer: (id: number) => void) {
   });
 }
 
-// An exception in one of undici's callbacks would end the process. Here it fails the run.
-test("no order of an origin's frames ends the process, or leaves a request or a connection open", async () => {
-  const plans = fc.sample(plan, { seed: 2, numRuns: 400 });
+/** An edge before an origin that writes its own frames. */
+async function edgeBefore(answer: (socket: TLSSocket, id: number) => void, control = {}) {
   const { cert, key } = await selfSigned("127.0.0.1");
-  let answered = 0;
   const server = createServer({ cert, key, ALPNProtocols: ["h2"] }, (socket) => {
     socket.on("error", () => {}).write(frame(SETTINGS, 0, 0));
-    onEachRequest(socket, async (id) => {
-      const { oddities, at, isSlow } = plans[answered++ % plans.length]!;
-      for (const step of response.toSpliced(at, 0, ...oddities)) {
-        const bytes = step(id);
-        if (bytes === "close") socket.end();
-        else socket.write(bytes);
-        if (isSlow) await setImmediate();
-      }
-    });
+    socket.once("data", () => socket.write(frame(SETTINGS, ACK, 0)));
+    onEachRequest(socket, (id) => answer(socket, id));
   });
   const origin = await serving(server);
-  const timeouts = ["first-byte-read-timeout-ms", "byte-read-timeout-ms", "connection-keep-alive-time-ms"];
-  const control = Object.fromEntries(timeouts.map((name) => [name, 100]));
   const edge = await startEdge({
     config: sources({ protocol: "https/2", endpoints: [origin.endpoint], "connection-control": control }),
     flags: ["--origin-ca", `${await temporaryDirectory({ cert })}/cert`],
   });
+  return { edge, origin };
+}
+
+const head = (id: number, status = "200") => frame(HEADERS, END_HEADERS, id, field(":status", status));
+/** More than the proxy buffers for a session that has stopped reading. */
+const longBody = (id: number) => Array.from({ length: 15 }, () => frame(DATA, 0, id, Array(16_000).fill(1)));
+
+test("a body in answer to a HEAD harms neither that response nor another", async () => {
+  let finish: (() => void) | undefined;
+  const { edge } = await edgeBefore((socket, id) => {
+    socket.write(Buffer.concat([head(id), ...longBody(id)]));
+    finish ??= () => socket.write(frame(DATA, END_STREAM, id, [2]));
+  });
+  const download = await edge.open("/film");
+  for (const path of ["/a", "/b"]) {
+    expect(await edge.request("HEAD", path)).toMatchObject({ status: 200, complete: true });
+  }
+  finish?.();
+
+  expect((await buffer(download)).length).toBe(240_001);
+  expect(await edge.metric("stagecache_origin_attempts_total", { outcome: "broken-body" })).toBeUndefined();
+});
+
+test("a request does not wait on a connection that Node has given up for another's malformed response", async () => {
+  const asked = gate();
+  let requests = 0;
+  const { edge } = await edgeBefore((socket, id) => {
+    requests++;
+    if (requests === 2) asked.open();
+    else if (requests === 3) socket.write(Buffer.concat([head(id, "204"), ...longBody(id)]));
+    // Where Node resets only the malformed stream, the connection lives and the waiting request is answered on it.
+    if (requests !== 2)
+      socket.write(frame(HEADERS, END_HEADERS | END_STREAM, requests === 3 ? id - 2 : id, field(":status", "200")));
+  });
+  await edge.get("/first");
+  const waiting = edge.get("/waiting");
+  await asked.opened;
+  await edge.get("/malformed").catch(() => {});
+
+  expect((await waiting).status).toBe(200);
+});
+
+// An exception in one of undici's callbacks would end the process. Here it fails the run.
+test("no order of an origin's frames ends the process, or leaves a request or a connection open", async () => {
+  const plans = fc.sample(plan, { seed: 2, numRuns: 400 });
+  const timeouts = ["first-byte-read-timeout-ms", "byte-read-timeout-ms", "connection-keep-alive-time-ms"];
+  const control = Object.fromEntries(timeouts.map((name) => [name, 100]));
+  let answered = 0;
+  const { edge, origin } = await edgeBefore(async (socket, id) => {
+    const { oddities, at, isSlow } = plans[answered++ % plans.length]!;
+    for (const step of response.toSpliced(at, 0, ...oddities)) {
+      const bytes = step(id);
+      if (bytes === "close") socket.end();
+      else socket.write(bytes);
+      if (isSlow) await setImmediate();
+    }
+  }, control);
 
   const statuses = new Set<number>();
   const requests = plans.entries();

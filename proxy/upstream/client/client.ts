@@ -13,6 +13,7 @@ import type { Budget } from "../../memory/budget.ts";
 import type { Connection } from "./connection.ts";
 import { classifyFailure, dial, secure } from "./dial.ts";
 import { Http1Connection } from "./http1.ts";
+import type { Http2Use } from "./http2.ts";
 import { Pool, type Reuse } from "./pool.ts";
 import { type OriginResponse, staleConnection, Transfer } from "./transfer.ts";
 import type { Upload } from "./upload.ts";
@@ -94,9 +95,9 @@ export class OriginClient {
   }
 
   #poolFor(request: OriginRequest, now: number): Pool {
-    const { destination, reach, upload } = request;
+    const { destination, reach } = request;
     let key = reach === "any" ? destination.key : `${destination.key} ${reach}`;
-    if (offersHttp2(request)) key += upload ? " h2 uploads" : " h2";
+    if (offersHttp2(request)) key += ` h2 ${http2UseOf(request)}`;
     let pool = this.#pools.get(key);
     if (!pool) {
       pool = new Pool(now);
@@ -146,7 +147,7 @@ export class OriginClient {
   ): Promise<Connection | undefined> {
     if (chosen === undefined) await this.#resolve(pool, request);
     const address = chosen ?? pool.nextAddress();
-    const isShared = offersHttp2(request) && !request.upload && reuse !== "none";
+    const isShared = offersHttp2(request) && http2UseOf(request) === "shared" && reuse !== "none";
     // Requests that arrive together share one HTTP/2 connection, so they wait for the first to open it.
     for (let waits = isShared; !abandoned.cancelled; waits = (await pool.opening.get(address)) ?? false) {
       const idle = pool.take(address, reuse, request.timeouts.keepAlive, this.clock.now());
@@ -171,7 +172,7 @@ export class OriginClient {
   }
 
   async #connect(pool: Pool, first: string, request: OriginRequest, abandoned: Cancellation): Promise<Connection> {
-    const { destination, timeouts, upgrade, upload } = request;
+    const { destination, timeouts, upgrade } = request;
     const order = pool.dialOrder(first);
     const staggerMs = Math.min(longestStaggerMs, timeouts.connect / 3);
     // TLS, and whoever gets the socket after a 101, read it as a stream.
@@ -186,7 +187,7 @@ export class OriginClient {
     const dialled = { socket: secured || plain, address, openedAt: this.clock.now() };
     const connection =
       this.#http2 && secured && secured.alpnProtocol === "h2"
-        ? new this.#http2.Http2Connection(dialled, pool, upload !== undefined)
+        ? new this.#http2.Http2Connection(dialled, pool, http2UseOf(request))
         : new Http1Connection(dialled, pool);
     return pool.adopt(connection, timeouts.keepAlive);
   }
@@ -206,6 +207,11 @@ export class OriginClient {
 function reuseFor({ method, headers, upload, upgrade }: OriginRequest): Reuse {
   if (upgrade !== undefined) return "none";
   return isRepeatable(method, upload) && (!upload || headers.has("content-length")) ? "any" : "recent";
+}
+
+function http2UseOf({ method, upload }: OriginRequest): Http2Use {
+  if (upload) return "uploads";
+  return method === "HEAD" ? "heads" : "shared";
 }
 
 /** undici can send neither an upgrade nor the body of a GET in HTTP/2. */

@@ -6,11 +6,14 @@ const frame = { data: 0, headers: 1, reset: 3, goaway: 7, continuation: 9, ignor
 const endStream = 1;
 const code = { noError: 0, internalError: 2, cancel: 8 };
 const headerBytes = 9;
+const prefaceBytes = 24;
 
 export interface FrameEvents {
   onGoaway(lastStreamId: number): void;
   /** A frame has been kept from undici, so the connection is not fit for another request. */
   onHidden(): void;
+  /** Node has given the connection up, and will read nothing more from it. */
+  onAbandoned(): void;
   /** The socket has closed. undici learns of it a turn later, and then drops the data that its streams still hold. */
   onClose(): void;
 }
@@ -30,8 +33,6 @@ export function withMendedFrames(socket: Socket, forUploads: boolean, events: Fr
   const inBody = new Map<number, boolean>();
   let lastEnded: number | undefined;
   let hiddenTrailers: number | undefined;
-  let held = noBody;
-  let payloadLeft = 0;
 
   const hide = (bytes: Buffer): void => {
     bytes[3] = frame.ignored;
@@ -73,21 +74,15 @@ export function withMendedFrames(socket: Socket, forUploads: boolean, events: Fr
     return undefined;
   };
 
+  const incoming = frameReader(0, mend);
   socket.on("data", (chunk: Buffer) => {
-    const bytes = held.length === 0 ? chunk : Buffer.concat([held, chunk]);
-    const parts: Buffer[] = [];
-    let from = 0;
-    let at = payloadLeft;
-    for (; at + bytesToMend(bytes[at + 3]) <= bytes.length; at += headerBytes + bytes.readUIntBE(at, 3)) {
-      const before = mend(bytes.subarray(at));
-      if (!before) continue;
-      parts.push(bytes.subarray(from, at), before);
-      from = at;
-    }
-    payloadLeft = Math.max(0, at - bytes.length);
-    held = bytes.subarray(at);
-    const rest = bytes.subarray(from, at);
-    if (at > 0 && !mended.push(parts.length === 0 ? rest : Buffer.concat([...parts, rest]))) socket.pause();
+    const bytes = incoming(chunk);
+    if (bytes.length > 0 && !mended.push(bytes)) socket.pause();
+  });
+  // At a malformed response Node sends GOAWAY and stops reading, but tells nobody. Its streams would wait for a timeout.
+  const outgoing = frameReader(prefaceBytes, (bytes) => {
+    if (bytes[3] === frame.goaway && bytes.readUInt32BE(13) !== code.noError) events.onAbandoned();
+    return undefined;
   });
   // undici throws from an event handler, which ends the process, if its socket closes without an error.
   const closed = (): Error => new Error("the connection closed");
@@ -99,8 +94,11 @@ export function withMendedFrames(socket: Socket, forUploads: boolean, events: Fr
 
   const mended: Duplex = new Duplex({
     read: () => socket.resume(),
-    // A write that fails closes the socket.
-    write: (chunk, _, done) => socket.write(chunk, () => done()),
+    write(chunk, _, done) {
+      // A write that fails closes the socket.
+      socket.write(chunk, () => done());
+      outgoing(chunk);
+    },
     destroy(error, done) {
       socket.destroy();
       done(error ?? closed());
@@ -111,6 +109,32 @@ export function withMendedFrames(socket: Socket, forUploads: boolean, events: Fr
     mended.on("error", () => {}),
     asSocket,
   );
+}
+
+/**
+ * Finds the frames in one direction of a connection. It takes each chunk, and gives the bytes that can be passed on.
+ * @param skip the bytes before the first frame
+ * @param visit gets the start of each frame, and gives any bytes that are to go before it
+ */
+function frameReader(skip: number, visit: (bytes: Buffer) => Buffer | undefined): (chunk: Buffer) => Buffer {
+  let held = noBody;
+  let payloadLeft = skip;
+  return (chunk) => {
+    const bytes = held.length === 0 ? chunk : Buffer.concat([held, chunk]);
+    const parts: Buffer[] = [];
+    let from = 0;
+    let at = payloadLeft;
+    for (; at + bytesToMend(bytes[at + 3]) <= bytes.length; at += headerBytes + bytes.readUIntBE(at, 3)) {
+      const before = visit(bytes.subarray(at));
+      if (!before) continue;
+      parts.push(bytes.subarray(from, at), before);
+      from = at;
+    }
+    payloadLeft = Math.max(0, at - bytes.length);
+    held = bytes.subarray(at);
+    const rest = bytes.subarray(from, at);
+    return parts.length === 0 ? rest : Buffer.concat([...parts, rest]);
+  };
 }
 
 function bytesToMend(type: number | undefined): number {

@@ -11,6 +11,16 @@ import { staleConnection, type Transfer } from "./transfer.ts";
 
 /** The least that a server is advised to allow (RFC 9113 §6.5.2). */
 const maxStreams = 100;
+/** undici's words for a stream that the origin refused, and for HEADERS that Node could not send. */
+const notTaken = /REFUSED_STREAM|"frameError" received - type 1,/;
+
+/**
+ * What a connection carries. Two kinds of request each take a whole one:
+ *
+ * - `uploads`: undici starts one only while no other stream is open.
+ * - `heads`: Apache answers a HEAD with a body when it compresses, and Node then ends every stream of the connection.
+ */
+export type Http2Use = "shared" | "uploads" | "heads";
 
 /** A connection that speaks HTTP/2. undici frames the messages; dialling, pooling and timeouts stay with the caller. */
 export class Http2Connection extends Connection {
@@ -19,12 +29,12 @@ export class Http2Connection extends Connection {
   /** Each with the highest ID that it can have. */
   readonly #streams = new Map<Http2Stream, number>();
 
-  /** @param forUploads undici starts an upload only while no other stream is open, so each takes a whole connection */
-  constructor(dialled: Dialled, pool: Pool, forUploads: boolean) {
-    super(dialled, pool, forUploads ? 1 : maxStreams);
-    const socket = withMendedFrames(dialled.socket, forUploads, {
+  constructor(dialled: Dialled, pool: Pool, use: Http2Use) {
+    super(dialled, pool, use === "shared" ? maxStreams : 1);
+    const socket = withMendedFrames(dialled.socket, use === "uploads", {
       onGoaway: (lastStreamId) => this.#onGoaway(lastStreamId),
       onHidden: () => this.retire(),
+      onAbandoned: () => this.close(),
       onClose: () => this.#onClose(),
     });
     this.#mended = socket;
@@ -210,8 +220,11 @@ class Http2Stream implements Channel, Dispatcher.DispatchHandler {
   }
 
   onResponseError(_: unknown, error: Error): void {
-    if (error.message.includes("REFUSED_STREAM") || (this.owner.isReused && this.owner.isClosed())) this.onRefused();
-    this.#transfer?.onBreak(error.message);
+    if (notTaken.test(error.message) || (this.owner.isReused && this.owner.isClosed())) this.onRefused();
+    if (this.#transfer?.request.method === "HEAD" && this.#transfer.status !== 0) {
+      this.owner.retire();
+      this.onResponseEnd();
+    } else this.#transfer?.onBreak(error.message);
   }
 
   /** The origin has not begun on the request, unless it has answered. */
