@@ -116,7 +116,7 @@ export function isConfirmation(result: Answered, { method }: RequestHead, { head
   const { status, headers } = result.response;
   const isHead = method === "HEAD" && status === 200 && head.status === 200;
   if ((status !== 304 && !isHead) || reachedBy(result) !== metadata.reachedBy) return false;
-  if (status === 304) return confirms(validatorsOf(headers), metadata);
+  if (status === 304) return confirms(validatorsOf(headers), { head, metadata });
   const length = contentRangeOf(result.response)?.length;
   return sameVersion(
     { ...validatorsOf(headers), length: length === Infinity ? undefined : length },

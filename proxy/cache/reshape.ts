@@ -34,7 +34,7 @@ export function reshape(request: KeyedRequest, stale: Stored | undefined): Reque
     if (widened && followsGrowing(request)) widened = { start: 0, end: endless };
     headers = headers.add("Range", widened ? formatRange(widened) : range);
   }
-  if (stale) headers = addPreconditions(headers, stale.metadata);
+  if (stale) headers = addPreconditions(headers, stale);
   return headers === head.headers ? head : { ...head, headers };
 }
 

@@ -1,3 +1,4 @@
+import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { gate, metadata, scriptedOrigin, stages, startOrigin } from "../kit/index.ts";
 import { cacheControl, edgeBefore } from "./fixtures.ts";
@@ -43,6 +44,27 @@ test("a 304 with another ETag renews nothing", async () => {
   edge.clock.advance({ seconds: 60 });
 
   expect(await edge.get("/a")).toMatchObject({ status: 200, body: "two" });
+});
+
+test.each([
+  { server: "Apache", etag: '"1-gzip"', asked: '"1-gzip", "1"', vary: {} },
+  { server: "nginx", etag: 'W/"1"', asked: 'W/"1"', vary: {} },
+  { server: "Express", etag: '"1"', asked: '"1"', vary: { Vary: "Origin" } },
+])("a 304 for the plain body renews the compressed one ($server)", async ({ etag, asked, vary }) => {
+  const encoded = { ...tagged, ETag: etag, Vary: "Origin, Accept-Encoding", "Content-Encoding": "gzip" };
+  const origin = await startOrigin(({ headers }) =>
+    headers["if-none-match"] === asked
+      ? { status: 304, headers: { ...tagged, ...vary } }
+      : { headers: encoded, body: gzipSync("one") },
+  );
+  const edge = await edgeBefore(origin);
+  const get = () => edge.get("/a", { headers: { "accept-encoding": "gzip" } });
+  await get();
+  edge.clock.advance({ seconds: 60 });
+
+  const headers = { etag, vary: "Origin, Accept-Encoding" };
+  expect((await get()).headers["cache-status"]).toContain("fwd-status=304");
+  expect(await get()).toMatchObject({ cache: "hit", headers });
 });
 
 test("a cookie on a 304 goes to its client alone", async () => {
