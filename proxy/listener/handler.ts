@@ -155,7 +155,8 @@ function meetExpectation(request: ClientRequest): EdgeResponse | undefined {
   if ((request.body || request.upgrade) && limits.isFull) return limits.refuse("memory");
   const expectation = request.httpVersion === "1.0" ? undefined : request.headers.get("expect");
   if (hasMember(expectation, "100-continue")) {
-    if (request.body) request.inform({ status: 100, headers: HeaderList.empty });
+    // Java's HttpClient waits for it even when it has no body to send.
+    request.inform({ status: 100, headers: HeaderList.empty });
   } else if (expectation !== undefined && request.httpVersion === "1.1") {
     return proxyError(417, "http_request_error", "the only expectation is 100-continue");
   }

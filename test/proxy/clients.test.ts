@@ -38,6 +38,12 @@ test.each([
   expect([statusesOf(await edge.raw(request)), origin.requests]).toEqual([[status], []]);
 });
 
+test("a client that expects 100 gets it, though it has no body to send", async () => {
+  const edge = await startEdge({ config: sources(await startOrigin()) });
+  const request = head("POST /", close, "Content-Length: 0", "Expect: 100-continue");
+  expect(statusesOf(await edge.raw(request))).toEqual([100, 200]);
+});
+
 test("the connection serves on after an upload that nobody read", async () => {
   const edge = await startEdge({ config: { hosts: [] } });
   const upload = head("PUT /", "Content-Length: 300000") + "x".repeat(300_000);
