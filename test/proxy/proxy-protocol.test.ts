@@ -4,7 +4,7 @@ import { text } from "node:stream/consumers";
 import { describe, expect, test } from "vitest";
 import { parseProxyFlags } from "../../cli/proxy-flags.ts";
 import { parseProxyHeader } from "../../proxy/listener/proxy-protocol.ts";
-import { sources, startEdge, startOrigin } from "../kit/index.ts";
+import { sources, spawnProxy, startEdge, startOrigin } from "../kit/index.ts";
 import { dial, head, responseOf, statusesOf, tlsPort } from "./wire.ts";
 
 const v1 = (rest: string) => Buffer.from(`PROXY ${rest}\r\n`);
@@ -94,6 +94,18 @@ test("a health check may speak for itself", async () => {
   const { edge, clients } = await balancedEdge();
   await text(dial(edge.address).end(Buffer.concat([v2("2000", ""), Buffer.from(request)])));
   expect(clients()).toEqual(["127.0.0.1"]);
+});
+
+test("a health check that resets its connection before it is accepted is not counted as a request", async () => {
+  const flags = ["--proxy-protocol", "--trusted-proxies", "127.0.0.1"];
+  const proxy = await spawnProxy({ config: sources(await startOrigin()), flags });
+  proxy.signal("SIGSTOP");
+  const check = dial(proxy.address);
+  await new Promise((sent) => check.write(v2("2000", ""), sent));
+  await once(check.resetAndDestroy(), "close");
+  proxy.signal("SIGCONT");
+  expect(statusesOf(await proxy.raw(v1("UNKNOWN") + request))).toEqual([200]);
+  expect(await proxy.metric("stagecache_requests_total")).toBe(1);
 });
 
 test.runIf(process.platform === "linux")(
