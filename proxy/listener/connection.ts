@@ -1,9 +1,13 @@
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
+import { Deadline } from "../../http/deadline.ts";
 import type { ClientAddress, Scheme } from "../../http/message.ts";
 import type { Authority } from "../../http/uri.ts";
 import type { RequestHandler } from "./handler.ts";
 import type { ClientLimits } from "./limits.ts";
+
+export const maxLingerMs = 30_000;
+const lingerSilenceMs = 5000;
 
 /** What all connections of a proxy share. */
 export interface ConnectionContext {
@@ -29,6 +33,7 @@ export abstract class Connection {
   wasShed = false;
   /** The last `Host` and its meaning: the next request nearly always repeats it. */
   lastHost: { readonly text: string; readonly scheme: Scheme; readonly parsed: Authority } | undefined = undefined;
+  #lingering = false;
 
   constructor(
     readonly socket: Socket,
@@ -49,8 +54,31 @@ export abstract class Connection {
   abstract readonly idleSince: number | undefined;
   /** Has the client take its further requests to a new connection. */
   abstract endKeepAlive(): void;
+  /** Closes an idle connection, but lets the client read what is still on its way. */
+  abstract close(): void;
   /** Closes it at once, and cancels its requests. */
   abstract destroy(): void;
+
+  /**
+   * Waits for the client to close, or to fall silent. The kernel answers input to a closed socket with a reset, and
+   * throws away what it had yet to deliver (RFC 9112 §9.6).
+   */
+  protected linger(): void {
+    const { socket } = this;
+    if (this.#lingering || socket.destroyed) return;
+    this.#lingering = true;
+    const { clientTimeoutMs } = this.context;
+    const endAt = performance.now() + Math.min(maxLingerMs, clientTimeoutMs);
+    let bytesRead: number | undefined;
+    const check = (): void => {
+      if (socket.bytesRead === bytesRead || performance.now() >= endAt) this.destroy();
+      else deadline.start(Math.min(lingerSilenceMs, clientTimeoutMs));
+      bytesRead = socket.bytesRead;
+    };
+    const deadline = new Deadline(check);
+    socket.once("close", () => deadline.stop());
+    check();
+  }
 }
 
 /** An IPv4-mapped IPv6 address as IPv4; any other as it is. */

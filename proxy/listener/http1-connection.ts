@@ -7,7 +7,7 @@ import type { ParseError } from "../../http/http1/syntax.ts";
 import { MessageWriter } from "../../http/http1/writer.ts";
 import type { ClientAddress } from "../../http/message.ts";
 import { type EdgeResponse, proxyError } from "../response.ts";
-import { Connection, type ConnectionContext } from "./connection.ts";
+import { Connection, type ConnectionContext, maxLingerMs } from "./connection.ts";
 import { Http1Request } from "./http1-request.ts";
 
 /** What the client has to do before the connection can go on. */
@@ -17,7 +17,6 @@ const maxUnparsedBytes = 16 * 1024;
 const maxUnsentBytes = 16 * 1024;
 /** The most that Node reads from a socket at once. */
 const socketReadBytes = 64 * 1024;
-const lingerMs = 30_000;
 const probeMs = 250;
 /** No probe fits into a body without chunks. A client that closes in such a body has left, if this long brings no more. */
 const maxSilenceMs = 2000;
@@ -50,6 +49,8 @@ export class Http1Connection extends Connection implements RequestEvents {
   #socketClosed = false;
   /** No more requests are read. */
   #closed = false;
+  /** The client does not wait for responses, so it may send at any time. */
+  #pipelines = false;
   #advancing = false;
   #paused = false;
   #heldBytes = 0;
@@ -75,6 +76,13 @@ export class Http1Connection extends Connection implements RequestEvents {
 
   endKeepAlive(): void {
     this.closing = true;
+  }
+
+  close(): void {
+    if (this.#parser.inHead) return;
+    if (this.#request) this.#request.keepAlive = false;
+    else this.#close(this.#pipelines);
+    this.advance();
   }
 
   destroy(): void {
@@ -159,10 +167,11 @@ export class Http1Connection extends Connection implements RequestEvents {
 
     this.#request = undefined;
     this.#wait = "nothing";
+    this.#pipelines ||= moreInput;
     if (request.keepAlive && request.received) return;
     if (!request.received || request.tunnel) request.cancelUpstream();
     request.tunnel?.destroy();
-    this.#close(!request.received || moreInput);
+    this.#close(!request.received || this.#pipelines || request.tunnel !== undefined);
   }
 
   #noteEndOfInput(request: Http1Request, moreInput: boolean): void {
@@ -179,13 +188,14 @@ export class Http1Connection extends Connection implements RequestEvents {
     }
   }
 
-  /** @param linger read on: a reset would cost a client that is still sending our answer (RFC 9112 §9.6) */
-  #close(linger: boolean): void {
+  #close(clientMaySend: boolean): void {
     if (this.#closed) return;
     this.#closed = true;
     this.#parser.stop();
-    if (linger) this.socket.end();
-    else this.socket.destroySoon();
+    if (clientMaySend) {
+      this.socket.end();
+      this.linger();
+    } else this.socket.destroySoon();
   }
 
   onHead(parsed: ParsedRequest): void {
@@ -269,7 +279,7 @@ export class Http1Connection extends Connection implements RequestEvents {
     if (this.socket.timeout) this.socket.setTimeout(0).removeAllListeners("timeout");
     if (wait === "nothing") this.#deadline.stop();
     else if (wait === "request") this.#deadline.start(this.keepAliveMs || timeoutMs);
-    else if (wait === "close") this.#deadline.start(Math.min(lingerMs, timeoutMs));
+    else if (wait === "close") this.#deadline.start(Math.min(maxLingerMs, timeoutMs));
     else this.#deadline.start(wait === "read" || wait === "probe" ? probeMs : timeoutMs);
   }
 

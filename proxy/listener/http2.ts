@@ -39,7 +39,8 @@ export class Http2Connection extends Connection {
   /** When the resets so far will have been paid off, at the steady rate. */
   #resetsClearAt = 0;
   #closed = false;
-  readonly #idle = new Deadline(() => this.destroy());
+  #used = false;
+  readonly #idle = new Deadline(() => this.close());
 
   constructor(socket: TLSSocket, peer: ClientAddress, context: ConnectionContext) {
     super(socket, peer, context);
@@ -63,7 +64,14 @@ export class Http2Connection extends Connection {
   }
 
   endKeepAlive(): void {
+    // A client gives up when one new connection after another refuses its request.
+    if (this.#used) this.#session.close();
+  }
+
+  close(): void {
     this.#session.close();
+    // A client sends WINDOW_UPDATE for as long as it reads.
+    this.linger();
   }
 
   destroy(): void {
@@ -82,6 +90,7 @@ export class Http2Connection extends Connection {
     }
     const request = new Http2Request(this, stream, fields, raw);
     this.#requests.push(request);
+    this.#used = true;
     this.#idle.stop();
     request.begin();
   }
@@ -184,7 +193,9 @@ class Http2Request extends ClientRequest {
     const { stream } = this;
     if (body?.length === 0) stream.respond(asHttp2(status, headers), { endStream: true });
     else stream.respond(asHttp2(status, headers));
-    if (body === undefined) stream.on("drain", () => this.resumeResponse());
+    // Node 20 and 24 take a failed write for a done one, and read nothing during the next, which never ends.
+    // Only with a turn of the event loop between the two do they notice that the client has reset its connection.
+    if (body === undefined) stream.on("drain", () => setImmediate(() => this.resumeResponse()));
     else if (body.length > 0) {
       this.#whole = retain(body);
       stream.end(this.#whole);

@@ -130,11 +130,11 @@ export class Listeners {
     const busy = (waited: number): boolean => connections.size > 0 || (opening.size > 0 && waited <= idleGraceMs);
     for (let waited = 0; busy(waited) && waited < timeoutMs; waited = performance.now() - start) {
       this.#askClientsToLeave();
-      if (waited > idleGraceMs) closeIdle(connections);
+      if (waited > idleGraceMs) closeIdle(connections, performance.now() - idleGraceMs);
       await sleep(sweepMs);
     }
 
-    const cut = connections.size;
+    const cut = [...connections].filter(({ idleSince }) => idleSince === undefined).length;
     for (const connection of [...connections, ...opening.values()]) connection.destroy();
     return cut;
   }
@@ -144,6 +144,6 @@ export class Listeners {
   }
 }
 
-function closeIdle(connections: Iterable<Connection>): void {
-  for (const connection of connections) if (connection.idleSince !== undefined) connection.destroy();
+function closeIdle(connections: Iterable<Connection>, idleBefore = performance.now()): void {
+  for (const connection of connections) if ((connection.idleSince ?? idleBefore) < idleBefore) connection.close();
 }
