@@ -45,11 +45,16 @@ export class Acceptor {
   accept(socket: Socket, tls: TlsServer | undefined): void {
     const { context } = this;
     socket.on("error", ignore);
+    // One that is already reset, as HAProxy's health checks are, has no address for an ACL or a rate limit to go by.
+    if (socket.remoteAddress === undefined) {
+      socket.destroy();
+      return;
+    }
     if (this.count >= context.limits.maxConnections && !this.#reclaim()) {
       this.#refuse(socket, tls !== undefined);
       return;
     }
-    const peer = { ip: unmapped(socket.remoteAddress ?? ""), port: socket.remotePort ?? 0 };
+    const peer = { ip: unmapped(socket.remoteAddress), port: socket.remotePort ?? 0 };
     const proxied = this.proxyProtocol && context.isTrusted(peer.ip);
     if (!proxied && !tls) {
       new Http1Connection(socket, peer, context);

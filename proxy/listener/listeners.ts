@@ -67,7 +67,7 @@ export class Listeners {
 
   constructor(
     private readonly context: ConnectionContext,
-    private readonly proxyProtocol: boolean,
+    proxyProtocol: boolean,
     private readonly services: Services,
   ) {
     this.#acceptor = new Acceptor(context, proxyProtocol, services.log);
@@ -79,11 +79,7 @@ export class Listeners {
 
   /** Gives the address that it got. */
   async listen(address: Address, tls: TlsServer | undefined): Promise<string> {
-    const server = createServer(socketOptions, (socket) => {
-      // A socket that is already reset, as HAProxy's health checks are, has no address to trust its header by.
-      if (this.proxyProtocol && socket.remoteAddress === undefined) socket.destroy();
-      else this.#acceptor.accept(socket, tls);
-    });
+    const server = createServer(socketOptions, (socket) => this.#acceptor.accept(socket, tls));
     const bound = await listen(server, address);
     this.#servers.push(server);
     server.on("error", (error) => {

@@ -143,3 +143,17 @@ test("a client that never closes is not waited for without end", async () => {
   await once(tls.secure(dial(edge.tlsAddress), "h2"), "secureConnect");
   await expect.poll(() => edge.metric("stagecache_client_connections")).toBe(0);
 });
+
+test("a request on a connection that was reset before the accept is dropped, since no rule could know its address", async () => {
+  const origin = await startOrigin();
+  const proxy = await spawnProxy({ config: sources(origin) });
+  proxy.signal("SIGSTOP");
+  const client = dial(proxy.address);
+  await new Promise((sent) => client.write(head("DELETE /a"), sent));
+  await once(client.resetAndDestroy(), "close");
+  proxy.signal("SIGCONT");
+
+  expect(await proxy.get("/b")).toMatchObject({ status: 200 });
+  expect(await proxy.metric("stagecache_requests_total")).toBe(1);
+  expect(origin.requests.map(({ url }) => url)).toEqual(["/b"]);
+});
