@@ -12,6 +12,10 @@ export default defineConfig({
     ...base.test,
     exclude: [],
     include: ["test/{browser,package,programs}/**/*.test.ts"],
-    env: { ...base.test?.env, PATH: process.env.PATH + delimiter + programs },
+    env: {
+      ...base.test?.env,
+      NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS,
+      PATH: process.env.PATH + delimiter + programs,
+    },
   },
 });

@@ -60,7 +60,9 @@ test.each([
   const headers = { "Cache-Control": "max-age=600", "X-Padding": "x".repeat(15_000) };
   const origin = await startOrigin(() => ({ headers, body: "small" }));
   const flags = ["--cache-memory", "1Gi", ...(await disk())];
-  const proxy = await spawnProxy({ config: sources(origin), flags, env: { NODE_OPTIONS: "--max-old-space-size=48" } });
+  // With no room in the old generation for all of the young one, V8 would make every collection a major one.
+  const env = { NODE_OPTIONS: "--max-old-space-size=48 --max-semi-space-size=2" };
+  const proxy = await spawnProxy({ config: sources(origin), flags, env });
 
   // 34 MiB of heads.
   for (let batch = 0; batch < 48; batch++) {
