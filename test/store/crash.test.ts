@@ -26,7 +26,9 @@ async function versionedOrigin() {
 test(`after kill -9 at ${kills} random moments, every body is right and no invalidation is undone`, async () => {
   const { origin, bodyOf, change } = await versionedOrigin();
   const flags = ["--cache-dir", await temporaryDirectory(), "--cache-disk", "24Mi", "--slice-size", "64Ki"];
-  const proxy = await spawnProxy({ config: sources(origin), flags });
+  // With this set, a proxy does not execute Node a second time, which shortens each of the many starts.
+  const env = { NODE_OPTIONS: "--max-semi-space-size=8" };
+  const proxy = await spawnProxy({ config: sources(origin), flags, env });
   const confirmed = new Map<number, number>();
   const faults: string[] = [];
   let objects = 0;
