@@ -22,7 +22,13 @@ export class EdgeClient {
   /** Resolves with the response's head. */
   request(path: string, options: RequestOptions = {}, body?: Buffer): Promise<IncomingMessage> {
     const target = { ...this.address, path, agent: this.#agent, ...options, headers: { host, ...options.headers } };
-    return new Promise((resolve, reject) => request(target, resolve).on("error", reject).end(body));
+    return new Promise((resolve, reject) =>
+      request(target, resolve)
+        .on("error", reject)
+        // Once the response has ended, Node no longer listens for the failure of an upload's last write.
+        .on("socket", (socket) => body && socket.on("error", reject))
+        .end(body),
+    );
   }
 
   async download(size: number, name: number | string): Promise<void> {

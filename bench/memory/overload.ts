@@ -121,8 +121,9 @@ function uploads(count: number): Overload {
       const statuses = times(count, (index) => pause(Math.floor(index / 100) * 50).then(() => upload(index)));
       await pause(holdMs);
       const answering = setInterval(() => origin.answerHeld(), 2000);
-      const answered = (await statuses.finally(() => clearInterval(answering))).filter((status) => status === 200);
-      return { met: answered.length === count, remark: `${answered.length} got 200` };
+      const answers = await statuses.finally(() => clearInterval(answering));
+      const [done, shed] = [200, 503].map((status) => answers.filter((each) => each === status).length);
+      return { met: done === count, remark: `${done} got 200, ${shed} got 503` };
     },
   };
 }
