@@ -12,7 +12,7 @@ import { parseProxyHeader } from "./proxy-protocol.ts";
 interface Opening {
   readonly socket: Socket;
   readonly idleSince: number;
-  readonly wasShed?: never;
+  readonly wasShed: false;
   peer: ClientAddress;
   destroy(): void;
 }
@@ -62,7 +62,13 @@ export class Acceptor {
     }
 
     const key = addressesOf(socket);
-    const opening: Opening = { socket, peer, idleSince: performance.now(), destroy: () => socket.destroy() };
+    const opening: Opening = {
+      socket,
+      peer,
+      idleSince: performance.now(),
+      wasShed: false,
+      destroy: () => socket.destroy(),
+    };
     this.opening.set(key, opening);
     socket.once("close", () => this.opening.get(key) === opening && this.opening.delete(key));
     const proceed = (): void => {
@@ -112,7 +118,7 @@ export class Acceptor {
   }
 
   /**
-   * Closes those that were shed and those that have been idle for longest, slow heads and handshakes among them.
+   * Closes those that were shed, and then those that have been idle for longest, slow heads and handshakes among them.
    * Tells whether there were any.
    */
   #reclaim(): boolean {
@@ -123,7 +129,7 @@ export class Acceptor {
     const idle = [...connections, ...this.opening.values()]
       .filter(({ idleSince, socket }) => idleSince !== undefined && !socket.destroyed)
       .filter(({ idleSince = now, wasShed }) => wasShed || now - idleSince > reclaimAfterMs)
-      .sort((a, b) => (a.idleSince as number) - (b.idleSince as number))
+      .sort((a, b) => Number(b.wasShed) - Number(a.wasShed) || (a.idleSince as number) - (b.idleSince as number))
       .slice(0, batch);
     for (const connection of idle) connection.destroy();
     // A whole batch pays for the search, so the next need not wait.
