@@ -17,6 +17,7 @@ const isolated = [
   // They change or measure what a whole process shares: timers, the environment, prototypes or memory.
   "http/buffers.test.ts",
   "io/{log,transient-map,watch-files}.test.ts",
+  "test/cache/public-suite.test.ts",
   "test/docs/guides.test.ts",
   "test/documents/links.test.ts",
   "test/proxy/connections.test.ts",
