@@ -104,7 +104,9 @@ test("a request does not wait on a connection that Node has given up for another
   await asked.opened;
   await edge.get("/malformed").catch(() => {});
 
-  expect((await waiting).status).toBe(200);
+  // Node 26 reports the error on every stream of the connection, so there the attempt fails at once, as at a reset.
+  const endsEveryStream = Number.parseInt(process.versions.node, 10) >= 26;
+  expect((await waiting).status).toBeOneOf(endsEveryStream ? [200, 502] : [200]);
 });
 
 // An exception in one of undici's callbacks would end the process. Here it fails the run.
